@@ -1,27 +1,27 @@
-"""Checks of plain numbers, and quadrature and root finding on whole batches at once."""
+"""Checks of plain numbers, and small tools for batches of them."""
 
 from __future__ import annotations
 
+import functools
 import math
 import numbers
-import warnings
-from collections.abc import Callable, Iterator, Sequence
-from typing import Any, TypeAlias
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from fuzzrel.errors import FuzzrelWarning, LimitError, ModelError
+from fuzzrel.errors import LimitError, ModelError
 
 Array: TypeAlias = NDArray[Any]
 
-_NODES = np.array([-1, -math.sqrt(3 / 7), 0, math.sqrt(3 / 7), 1])  # Lobatto's rule includes the ends, so it sees jumps
-_WEIGHTS = np.array([9, 49, 64, 49, 9]) / 90
-_MOST_PANELS = 20_000
 
-# glibc hands freed memory back to the system, to be faulted in again for the next batch, until it has seen one large
-# block freed. This block is never touched, so it costs nothing; without it, batched work can take twice the time.
-np.empty(30 << 20, dtype=np.uint8)
+class Estimate(NamedTuple):
+    """A value with limits that surely enclose it, for a function that is not exact. NaN limits promise nothing."""
+
+    value: Array
+    low: Array
+    high: Array
 
 
 def is_number(value: object) -> bool:
@@ -114,67 +114,11 @@ def repeated_rows(rows: Array) -> tuple[Array, Array]:
     return (found, place) if np.array_equal(found.take(place, axis=0), rows) else distinct_rows(rows)
 
 
-def integrate(function: Callable[[Array], Array], edges: ArrayLike, *, tolerance: float = 1e-10) -> Array:
-    """Integrate from the first of `edges` to the last, halving panels until each entry meets `tolerance`.
+@functools.cache
+def keep_freed_memory() -> None:
+    """Spare batched work its page faults, which can double its time.
 
-    `function` takes n points and returns an array whose first axis has length n. It is called once for each round
-    of halving, and may jump. The tolerance is relative to the integral of the absolute value.
+    glibc hands freed memory back to the system, to be faulted in again for the next batch, until it has seen one
+    large block freed. This block is never touched, so it costs nothing.
     """
-
-    def rule(left: Array, right: Array) -> Array:
-        half = (right - left) / 2
-        points = np.clip((left + half)[:, None] + half[:, None] * _NODES, left[:, None], right[:, None])
-        values = np.asarray(function(points.ravel()), dtype=float)
-        return np.einsum("pn...,pn->p...", values.reshape(*points.shape, *values.shape[1:]), half[:, None] * _WEIGHTS)
-
-    ends = np.asarray(edges, dtype=float)
-    left, right = ends[:-1], ends[1:]
-    coarse = rule(left, right)
-    total = size = np.zeros(coarse.shape[1:])
-    with np.errstate(invalid="ignore"):
-        for _ in range(1100):
-            middle = (left + right) / 2
-            halves = rule(np.concatenate([left, middle]), np.concatenate([middle, right]))
-            fine = halves[: len(left)] + halves[len(left) :]
-            scale = size + np.abs(fine).sum(axis=0)
-            rough = (np.abs(fine - coarse) > tolerance * scale).reshape(len(left), -1).any(axis=1)
-            rough &= (left < middle) & (middle < right)
-            total, size = total + fine[~rough].sum(axis=0), size + np.abs(fine[~rough]).sum(axis=0)
-            if not rough.any():
-                return total
-            left, right = np.concatenate([left[rough], middle[rough]]), np.concatenate([middle[rough], right[rough]])
-            coarse = halves[np.tile(rough, 2)]
-            if len(left) > _MOST_PANELS or coarse.size > 100 * _MOST_PANELS:
-                break
-    warnings.warn(f"an integral did not reach the relative accuracy {tolerance:g}", FuzzrelWarning, stacklevel=2)
-    return total + coarse.sum(axis=0)
-
-
-def first_true(
-    holds: Callable[[Array], Array], shape: tuple[int, ...], *, high: ArrayLike = math.inf, bits: int = 64
-) -> Array:
-    """Find the least x in [0, `high`] from which a condition holds, for a batch of conditions of that `shape`.
-
-    The search divides the floating-point numbers themselves, so it needs no scale and is exact to the last digit;
-    fewer `bits` stop it sooner. Where the condition never holds the answer is `high`. `holds` gets the trial
-    values with one more axis in front.
-    """
-    step = 4 if math.prod(shape) <= 64 else 1
-    fractions = np.arange(1, 2**step).reshape(-1, *(1,) * len(shape))
-    below = np.full(shape, -1, dtype=np.int64)
-    top = np.array(np.broadcast_to(high, shape), dtype=float).view(np.int64)
-    stride = 2**63
-    for _ in range(-(-bits // step)):
-        stride = max(stride >> step, 1)
-        trials = np.minimum(below + fractions * stride, top)
-        with np.errstate(all="ignore"):
-            reached = np.broadcast_to(holds(np.minimum(trials.view(float), np.finfo(float).max)), trials.shape)
-        below = below + stride * np.logical_and.accumulate(~reached & (trials < top), axis=0).sum(axis=0)
-    return np.asarray(np.minimum(below + stride, top)).view(float)
-
-
-def least_real(holds: Callable[[Array], Array], shape: tuple[int, ...]) -> Array:
-    """Like `first_true`, over all real numbers."""
-    negative = np.broadcast_to(holds(np.zeros((1, *shape))), (1, *shape))[0]
-    size = first_true(lambda x: holds(np.where(negative, -x, x)) != negative, shape)
-    return np.where(negative & np.isfinite(size), np.nextafter(-size, np.inf), np.where(negative, -size, size)) + 0.0
+    np.empty(30 << 20, dtype=np.uint8)

@@ -16,7 +16,7 @@ from fuzzrel.errors import FuzzrelWarning, LimitError, ModelError
 from fuzzrel.io.files import FilePath
 from fuzzrel.io.headings import data_rows, listed
 from fuzzrel.io.tables import Table, key, read_table
-from fuzzrel.models.structure import MOST_COPIES
+from fuzzrel.models.core.structure import MOST_COPIES
 
 MOST_PART_ROWS = 10_000
 

@@ -11,11 +11,12 @@ from numpy.typing import ArrayLike
 
 from fuzzrel.errors import FuzzrelWarning, ModelError
 from fuzzrel.models.lifetimes import Lifetime
-from fuzzrel.models.lifetimes.integrals import time_scale
-from fuzzrel.numerics import Array, chunks, floats, integrate, least_real, plain
+from fuzzrel.numerics import Array, chunks, floats, plain
 from fuzzrel.propagation import Result, propagate
 from fuzzrel.propagation.directions import FALLING, RISING
 from fuzzrel.propagation.inputs import Point
+from fuzzrel.solvers.quadrature import integrate, time_scale
+from fuzzrel.solvers.roots import least_real
 
 __all__ = ["AverageChance"]
 

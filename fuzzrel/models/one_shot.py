@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fuzzrel.errors import ModelError
-from fuzzrel.models.experiment import typical_point
-from fuzzrel.models.lifetimes.integrals import in_batches
+from fuzzrel.models.core.experiment import typical_point
+from fuzzrel.models.core.points import in_batches
 from fuzzrel.numerics import Array, finite, whole
 from fuzzrel.propagation.directions import FALLING, RISING
 from fuzzrel.propagation.inputs import PROBABILITY, Input, Point

@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 
 from fuzzrel.errors import ModelError, choose_from
+from fuzzrel.models.core.structure import Outline
 from fuzzrel.models.multistate import Element, MultiState
 from fuzzrel.models.multistate.demand import Demand
-from fuzzrel.models.structure import Outline, parallel, series
+from fuzzrel.models.structure import parallel, series
 from fuzzrel.numerics import Array, whole
 from fuzzrel.propagation.directions import RISING
 from fuzzrel.propagation.inputs import NONNEGATIVE, Input, Point

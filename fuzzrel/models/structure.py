@@ -3,91 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Iterable, Sequence
-from dataclasses import dataclass, replace
-from typing import Any, ClassVar, NamedTuple
+from dataclasses import replace
+from typing import Any
 
 from fuzzrel.errors import LimitError, ModelError
-from fuzzrel.models.graph import Graph
+from fuzzrel.models.core.graph import Graph
+from fuzzrel.models.core.part import Part
+from fuzzrel.models.core.structure import MOST_COPIES, Structure
 from fuzzrel.numerics import is_number, whole
 
 __all__ = ["consecutive", "k_of_n", "network", "parallel", "series"]
-
-MOST_COPIES = 10**12
-MOST_DEPTH = 100
-_SHOWN = 20
-
-
-class Outline(NamedTuple):
-    """A structure in the form that a diagram is drawn from.
-
-    `kind` is "part" for a leaf; "series", "parallel" or "k_of_n" for blocks; "gate" for a fault tree's gate; and
-    "group" for any other arrangement. `label` is a name, and `detail` says more, as "2 of 3" or "AND" do.
-    """
-
-    kind: str
-    label: str = ""
-    children: tuple[Outline, ...] = ()
-    count: int = 1  # type: ignore[assignment]
-    detail: str = ""
-
-
-class Part:
-    """Anything that can stand in a structure. Of the families among the parts, the highest in rank builds it."""
-
-    _rank: ClassVar[int] = 0
-    _most_depth: ClassVar[int] = MOST_DEPTH
-    _depth = 0
-    name: str = ""
-
-    @classmethod
-    def _assemble(cls, structure: Structure) -> Any:
-        """Build this family's system."""
-        raise NotImplementedError
-
-    def _outline(self) -> Outline:
-        return Outline("part", self.name or repr(self))
-
-
-@dataclass(frozen=True)
-class Structure:
-    """Parts under one gate, checked.
-
-    In "series", "parallel" and "k_of_n", `k` of them are needed. A "consecutive" line or a "ring" fails when `k`
-    neighbours have. In a "network", each part is a link of the `graph`.
-    """
-
-    gate: str
-    k: int
-    parts: tuple[Any, ...]
-    counts: tuple[int, ...]
-    composition: Any
-    name: str
-    graph: Graph | None = None
-
-    @property
-    def depth(self) -> int:
-        """How many gates lie on the longest way from here to a part."""
-        return 1 + max(getattr(part, "_depth", 0) for part in self.parts)
-
-    def outline(self, children: Iterable[Outline] | None = None) -> Outline:
-        """Describe it for a diagram, from the outlines of its parts if they are at hand."""
-        children = (part._outline() for part in self.parts) if children is None else children
-        counted = tuple(child._replace(count=count) for child, count in zip(children, self.counts, strict=True))
-        if self.graph:
-            links = (Outline("group", self.graph.label(index), (child,)) for index, child in enumerate(counted))
-            return Outline("group", self.name, tuple(links), detail=str(self.graph))
-        share = f"{self.k} of {sum(self.counts)}"
-        if self.gate in ("consecutive", "ring"):
-            shape = "ring" if self.gate == "ring" else "line"
-            return Outline("group", self.name, counted, detail=f"{shape}: fails with consecutive {share}")
-        return Outline(self.gate, self.name, counted, detail=share if self.gate == "k_of_n" else "")
-
-    def __str__(self) -> str:
-        parts = [part.name or repr(part) for part in self.parts[:_SHOWN]] + ["…"] * (len(self.parts) > _SHOWN)
-        counts = self.counts[0] if len(set(self.counts)) == 1 else list(self.counts)
-        k = [str(self.k)] * (self.gate in ("k_of_n", "consecutive", "ring"))
-        options = [f"count={counts}"] * (counts != 1) + ["ring=True"] * (self.gate == "ring")
-        return f"{self.gate.replace('ring', 'consecutive')}({', '.join(k + parts + options)})"
 
 
 def series(*parts: Any, count: int | Sequence[int] = 1, composition: Any = None, name: str = "") -> Any:

@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 
 from fuzzrel.errors import LimitError, ModelError
-from fuzzrel.numerics import Array, is_number
+from fuzzrel.numerics import Array, Estimate, is_number
 from fuzzrel.propagation.directions import FALLING, RISING, UNKNOWN, Direction, through
 from fuzzrel.propagation.inputs import Input, Point, Variable
-from fuzzrel.propagation.quantity import Estimate, Quantity, Ranking, value_of
+from fuzzrel.propagation.quantity import Quantity, Ranking, value_of
 from fuzzrel.propagation.result import Result
 from fuzzrel.propagation.space import Space
 from fuzzrel.uncertainty import ranges

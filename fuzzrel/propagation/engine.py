@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fuzzrel.numerics import Array, chunks, distinct_rows, stack
+from fuzzrel.numerics import Array, chunks, distinct_rows, keep_freed_memory, stack
 from fuzzrel.propagation import jumps, proof, search
 from fuzzrel.propagation.directions import EITHER, FALLING, RISING, UNKNOWN, Direction
 from fuzzrel.propagation.inputs import Input
@@ -63,6 +63,7 @@ class _Starts(NamedTuple):
 
 def extremes(scenario: Scenario, low: Array, high: Array, options: Options) -> Extremes:
     """Bound a quantity over the boxes whose corners are the rows of `low` and `high`."""
+    keep_freed_memory()
     quantity = scenario.quantity
     if quantity.steady and (steady := np.isinf(quantity.axes["time"])).any():
         return _steady_apart(scenario, low, high, options, steady)

@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 
 from fuzzrel.errors import ModelError
-from fuzzrel.numerics import Array, is_number, pick
+from fuzzrel.numerics import Array, Estimate, is_number, pick
 from fuzzrel.propagation.directions import UNKNOWN
 from fuzzrel.propagation.inputs import Input, Point
-from fuzzrel.propagation.quantity import Estimate, Quantity
+from fuzzrel.propagation.quantity import Quantity
 from fuzzrel.propagation.result import Result
 from fuzzrel.propagation.tracing import Traced, jet_of
 from fuzzrel.uncertainty.cuts import Uncertain

@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 
 from fuzzrel.errors import ModelError
-from fuzzrel.numerics import Array, chunks
+from fuzzrel.numerics import Array, Estimate, chunks
 from fuzzrel.propagation.inputs import Input, Point, Variable
 from fuzzrel.propagation.jets import Jet, as_jet
-from fuzzrel.propagation.quantity import Estimate, Quantity, variables_of
+from fuzzrel.propagation.quantity import Quantity, variables_of
 from fuzzrel.propagation.simplex import Simplex
 
 BATCH = 2**17  # points in one call of a model

@@ -11,20 +11,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fuzzrel.errors import LimitError, ModelError
-from fuzzrel.numerics import Array, floats
+from fuzzrel.numerics import Array, Estimate, floats
 from fuzzrel.propagation.directions import RISING, Direction, through
 from fuzzrel.propagation.inputs import Input, Point, Variable
 from fuzzrel.propagation.simplex import Simplex
 
 MOST_TIMES = 1_000_000
-
-
-class Estimate(NamedTuple):
-    """A value with limits that surely enclose it, for a function that is not exact. NaN limits promise nothing."""
-
-    value: Array
-    low: Array
-    high: Array
 
 
 class Ranking(NamedTuple):

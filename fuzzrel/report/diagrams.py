@@ -6,9 +6,9 @@ import math
 from collections.abc import Iterator, Sequence
 from typing import Any
 
+from fuzzrel.models.core.structure import Outline
 from fuzzrel.models.markov import MarkovElement
 from fuzzrel.models.multistate import MultiState
-from fuzzrel.models.structure import Outline
 from fuzzrel.propagation.parameter import Parameter
 from fuzzrel.propagation.presentation import number
 from fuzzrel.report.drawing import LETTER, Drawing, box, short, text, wire

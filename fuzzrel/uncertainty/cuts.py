@@ -10,7 +10,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fuzzrel.errors import ModelError, choose_from
-from fuzzrel.numerics import Array, floats, integrate, is_number, plain, whole
+from fuzzrel.numerics import Array, floats, is_number, plain, whole
+from fuzzrel.solvers.quadrature import integrate
 
 _LEVEL_PANELS = np.array([0, 1e-12, 1e-8, 1e-4, 0.01, 0.25, 0.5, 0.75, 1])  # far tails live in a thin layer near 0
 _FLOOR = 1e-12  # below this level an unbounded end is continued as a power of the level

@@ -8,7 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fuzzrel.numerics import Array, chunks, floats, least_real
+from fuzzrel.numerics import Array, chunks, floats
+from fuzzrel.solvers.roots import least_real
 from fuzzrel.uncertainty.cuts import Cut, probabilities, squared_distance
 
 _WORK = 2**21  # pairs of a threshold and a focal element in one pass

@@ -9,10 +9,11 @@ from hypothesis import strategies as st
 
 import fuzzrel as fr
 from fuzzrel import Interval, Triangular
+from fuzzrel.numerics import Estimate
 from fuzzrel.propagation.directions import EITHER, FALLING, RISING, UNKNOWN
 from fuzzrel.propagation.inputs import Input
 from fuzzrel.propagation.jets import as_jet, compose
-from fuzzrel.propagation.quantity import Estimate, Quantity, Ranking, time_axis
+from fuzzrel.propagation.quantity import Quantity, Ranking, time_axis
 from fuzzrel.propagation.simplex import Simplex, fill, project
 from fuzzrel.uncertainty.cuts import Cut
 

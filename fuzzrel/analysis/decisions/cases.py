@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from fuzzrel.analysis.decisions.criteria import Cases, Criterion, MostPlausible
-from fuzzrel.models._totals import joined
+from fuzzrel.models.core.totals import joined
 from fuzzrel.numerics import Array
 from fuzzrel.propagation.result import Result
 from fuzzrel.uncertainty.cuts import Cut

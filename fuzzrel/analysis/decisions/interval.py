@@ -11,7 +11,7 @@ import numpy as np
 from fuzzrel.analysis.decisions.criteria import Criterion
 from fuzzrel.analysis.decisions.decision import BENEFITS, Decision, Found, Problem
 from fuzzrel.errors import ModelError, choose_from
-from fuzzrel.models._points import pointwise
+from fuzzrel.models.core.points import pointwise
 from fuzzrel.models.maintenance import Policy
 from fuzzrel.numerics import Array
 from fuzzrel.propagation.directions import UNKNOWN

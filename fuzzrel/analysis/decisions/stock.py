@@ -12,7 +12,7 @@ import numpy as np
 from fuzzrel.analysis.decisions.criteria import Criterion, MostPlausible
 from fuzzrel.analysis.decisions.decision import SLACK, Decision, Found, Problem, required
 from fuzzrel.errors import LimitError, ModelError
-from fuzzrel.models._points import pointwise
+from fuzzrel.models.core.points import pointwise
 from fuzzrel.models.one_shot import MOST_STOCK, OneShotMission
 from fuzzrel.numerics import Array
 from fuzzrel.propagation.inputs import Point

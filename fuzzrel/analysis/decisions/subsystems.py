@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from fuzzrel.errors import LimitError
-from fuzzrel.models.multistate.steps import SAME
 from fuzzrel.numerics import Array
+from fuzzrel.solvers.convolution.steps import SAME
 
 MOST_ENTRIES = 40_000_000  # ways to build one subsystem, times its levels of capacity
 _BLOCK = 256

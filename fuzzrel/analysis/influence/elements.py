@@ -15,10 +15,10 @@ from fuzzrel.analysis.influence.factors import space_of
 from fuzzrel.errors import ModelError
 from fuzzrel.models.multistate.elements import BaseElement
 from fuzzrel.models.multistate.measure import Measure
-from fuzzrel.numerics import Array
+from fuzzrel.numerics import Array, Estimate
 from fuzzrel.propagation.directions import EITHER, FALLING, RISING, UNKNOWN
 from fuzzrel.propagation.inputs import Point
-from fuzzrel.propagation.quantity import Estimate, Quantity
+from fuzzrel.propagation.quantity import Quantity
 from fuzzrel.propagation.result import Result
 from fuzzrel.propagation.space import Space
 

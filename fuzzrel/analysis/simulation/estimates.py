@@ -11,7 +11,7 @@ import numpy as np
 
 from fuzzrel.analysis.simulation.tally import Tally
 from fuzzrel.errors import LimitError, ModelError, choose_from
-from fuzzrel.models.experiment import Observed
+from fuzzrel.models.core.experiment import Observed
 from fuzzrel.numerics import Array, plain
 from fuzzrel.propagation.presentation import aligned, number, shown
 

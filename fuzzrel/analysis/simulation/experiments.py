@@ -9,23 +9,23 @@ from typing import Any
 
 import numpy as np
 
-from fuzzrel.analysis.simulation.histories import Process, alternating, horizon_of, jumping
 from fuzzrel.analysis.simulation.performance import performing
 from fuzzrel.analysis.simulation.processes import renewing, switching
 from fuzzrel.analysis.simulation.repair import repaired
 from fuzzrel.errors import ModelError, choose_from
-from fuzzrel.models._diagram import TRUE, Formula
 from fuzzrel.models.blocks.block import Block, repair_of
-from fuzzrel.models.experiment import Experiment, Observed, Survivors, typical_point
+from fuzzrel.models.core.experiment import Experiment, Observed, Survivors, typical_point
+from fuzzrel.models.core.histories import Process, alternating, horizon_of, jumping
+from fuzzrel.models.core.wiring import bottom_up
 from fuzzrel.models.fault_trees import FaultTree, Repairable
 from fuzzrel.models.lifetimes import Lifetime
 from fuzzrel.models.multistate.model import MultiState
 from fuzzrel.models.renewal import RenewalProcess
 from fuzzrel.models.semi_markov import SemiMarkov
-from fuzzrel.models.wiring import bottom_up
 from fuzzrel.numerics import Array, stack
 from fuzzrel.propagation.inputs import Point
 from fuzzrel.propagation.quantity import time_axis
+from fuzzrel.solvers.diagram import TRUE, Formula
 
 _OF_LIVES = frozenset({"reliability", "unreliability", "mean"})
 

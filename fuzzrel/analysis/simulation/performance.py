@@ -8,9 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from fuzzrel.analysis.simulation.histories import Process, alternating, horizon_of, jumping
 from fuzzrel.analysis.simulation.processes import lumped, moving
-from fuzzrel.models.experiment import Experiment, Observed, typical_point
+from fuzzrel.models.core.experiment import Experiment, Observed, typical_point
+from fuzzrel.models.core.histories import Process, alternating, horizon_of, jumping
+from fuzzrel.models.core.structure import Structure
+from fuzzrel.models.core.wiring import Wiring, level
 from fuzzrel.models.markov import MarkovElement
 from fuzzrel.models.multistate.composition import FLOW, Composition
 from fuzzrel.models.multistate.elements import LifetimeElement
@@ -19,8 +21,6 @@ from fuzzrel.models.multistate.network import SWEPT, sweep
 from fuzzrel.models.production import Cell
 from fuzzrel.models.semi_markov import SemiMarkovElement
 from fuzzrel.models.standby import StandbyElement
-from fuzzrel.models.structure import Structure
-from fuzzrel.models.wiring import Wiring, level
 from fuzzrel.numerics import Array
 from fuzzrel.propagation.inputs import Point
 

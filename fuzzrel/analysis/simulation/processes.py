@@ -8,7 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from fuzzrel.analysis.simulation.histories import (
+from fuzzrel.errors import ModelError
+from fuzzrel.models.core.experiment import Experiment, Observed, typical_point
+from fuzzrel.models.core.histories import (
     History,
     Process,
     alternating,
@@ -17,8 +19,6 @@ from fuzzrel.analysis.simulation.histories import (
     horizon_of,
     jumping,
 )
-from fuzzrel.errors import ModelError
-from fuzzrel.models.experiment import Experiment, Observed, typical_point
 from fuzzrel.models.lifetimes import Fixed
 from fuzzrel.models.production import Cell
 from fuzzrel.models.renewal import RenewalProcess

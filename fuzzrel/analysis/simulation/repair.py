@@ -6,11 +6,11 @@ from collections.abc import Collection, Sequence
 
 import numpy as np
 
-from fuzzrel.analysis.simulation.histories import History, alternating, horizon_of
 from fuzzrel.models.blocks.block import Block, repair_of, repaired_apart
 from fuzzrel.models.blocks.plan import check_names
-from fuzzrel.models.experiment import Experiment, Observed, Survivors, typical_point
-from fuzzrel.models.wiring import Wiring, level
+from fuzzrel.models.core.experiment import Experiment, Observed, Survivors, typical_point
+from fuzzrel.models.core.histories import History, alternating, horizon_of
+from fuzzrel.models.core.wiring import Wiring, level
 from fuzzrel.numerics import Array
 
 _OF_PATHS = ("mean_availability", "failures", "reliability_with_repair")

@@ -15,8 +15,8 @@ from fuzzrel.analysis.simulation.estimates import Simulated, Simulation
 from fuzzrel.analysis.simulation.experiments import experiment_of
 from fuzzrel.analysis.simulation.tally import Tally
 from fuzzrel.errors import FuzzrelWarning, LimitError, ModelError, choose_from
-from fuzzrel.models.experiment import Experiment
-from fuzzrel.numerics import chunks, finite, whole
+from fuzzrel.models.core.experiment import Experiment
+from fuzzrel.numerics import chunks, finite, keep_freed_memory, whole
 
 MOST_RUNS = 10**10
 MOST_PER_RUN = 2**25  # numbers
@@ -121,6 +121,7 @@ def _warn_if_uncertain(experiment: Experiment) -> None:
 def _batches(draw: Any, names: Sequence[str], seed: int, task: tuple[int, int, int]) -> Tallies:
     """Run the batches of a task, each on a stream that is keyed by the seed and the number of its first run."""
     first, stop, size = task
+    keep_freed_memory()
 
     def batch(start: int) -> Tallies:
         drawn = draw(np.random.default_rng(np.random.SeedSequence(seed, spawn_key=[start])), min(size, stop - start))

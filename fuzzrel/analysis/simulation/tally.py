@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fuzzrel.models.experiment import Survivors
+from fuzzrel.models.core.experiment import Survivors
 from fuzzrel.numerics import Array
 
 _FEW_TIMES = 12  # up to here, a pass for each time is quicker than sorting

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from fuzzrel.errors import LimitError, choose_from
 from fuzzrel.io.open_psa.document import Node
-from fuzzrel.models.structure import MOST_DEPTH
+from fuzzrel.models.core.structure import MOST_DEPTH
 
 EVENT_KINDS = ("gate", "basic-event", "house-event")
 _CONTAINERS = ("define-fault-tree", "define-component", "model-data")

@@ -15,10 +15,10 @@ from fuzzrel.io.open_psa import deviates
 from fuzzrel.io.open_psa.definitions import Definition, Definitions, unsupported
 from fuzzrel.io.open_psa.document import Node
 from fuzzrel.io.trees import CAPS
+from fuzzrel.models.core.structure import MOST_DEPTH
 from fuzzrel.models.fault_trees.expressions import FIXED, MANY, TIME, Expression, ExpressionLaw
 from fuzzrel.models.fault_trees.laws import Law, PeriodicTest, Repairable
 from fuzzrel.models.lifetimes import Exponential, Weibull
-from fuzzrel.models.structure import MOST_DEPTH
 from fuzzrel.propagation.inputs import Point
 from fuzzrel.propagation.parameter import Parameter
 from fuzzrel.uncertainty.fuzzy import Interval, Trapezoidal, Triangular

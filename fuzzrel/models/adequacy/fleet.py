@@ -13,13 +13,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fuzzrel.errors import FuzzrelWarning, LimitError, ModelError
-from fuzzrel.models.adequacy.outages import Outages, take
 from fuzzrel.models.adequacy.unit import MOST_UNITS, Unit
-from fuzzrel.numerics import Array, finite, floats, is_number, pick, stack
+from fuzzrel.numerics import Array, Estimate, finite, floats, is_number, pick, stack
 from fuzzrel.propagation.directions import RISING, UNKNOWN, Direction
 from fuzzrel.propagation.inputs import NONNEGATIVE, POSITIVE, Input, Point
-from fuzzrel.propagation.quantity import Estimate, Quantity
+from fuzzrel.propagation.quantity import Quantity
 from fuzzrel.propagation.result import Result
+from fuzzrel.solvers.convolution.outages import Outages, take
 from fuzzrel.uncertainty.cuts import Uncertain
 
 _EQUAL = 1e-12  # capacity and load that differ by this share of the installed capacity are equal

@@ -12,8 +12,8 @@ from fuzzrel.errors import LimitError, ModelError
 from fuzzrel.models.ageing.hazards import ConstantRate, UnitWeibull, with_factor
 from fuzzrel.models.ageing.model import ORDER_SLACK, Ageing
 from fuzzrel.models.blocks import Component
+from fuzzrel.models.core.structure import Outline
 from fuzzrel.models.lifetimes import Lifetime, as_lifetime
-from fuzzrel.models.structure import Outline
 from fuzzrel.numerics import Array
 from fuzzrel.propagation.directions import FALLING, RISING, through
 from fuzzrel.propagation.inputs import NONNEGATIVE, POSITIVE, Input, Point

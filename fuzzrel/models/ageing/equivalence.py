@@ -12,11 +12,12 @@ from fuzzrel.errors import ModelError
 from fuzzrel.models.ageing.improvement import scaled_by
 from fuzzrel.models.ageing.model import Ageing, in_every_cell, on_common_levels, select
 from fuzzrel.models.lifetimes import Lifetime
-from fuzzrel.numerics import Array, first_true
+from fuzzrel.numerics import Array
 from fuzzrel.propagation.directions import FALLING, RISING, through
 from fuzzrel.propagation.inputs import Input, Point
 from fuzzrel.propagation.quantity import Quantity, time_axis
 from fuzzrel.propagation.result import Result
+from fuzzrel.solvers.roots import first_true
 
 _MOST_STEPS = 60
 _LONGEST_STEP = 8.0  # in the logarithm of the factor

@@ -9,9 +9,10 @@ import numpy as np
 from fuzzrel.errors import FuzzrelWarning
 from fuzzrel.models.blocks import Component
 from fuzzrel.models.lifetimes import Exponential, Lifetime, Weibull
-from fuzzrel.numerics import Array, first_true
+from fuzzrel.numerics import Array
 from fuzzrel.propagation.directions import EITHER, FALLING, agree
 from fuzzrel.propagation.inputs import Input, Point
+from fuzzrel.solvers.roots import first_true
 
 _SMALL_FACTOR = 0.2  # a law that is solved numerically may round an R of 1e-40 to 0, which raised to this is 1e-8
 

@@ -15,9 +15,9 @@ from fuzzrel.models.ageing.regimes import LimitOf
 from fuzzrel.models.ageing.sharing import InTurn, Staged
 from fuzzrel.models.blocks import BlockDiagram, Component
 from fuzzrel.models.blocks.block import repair_of
+from fuzzrel.models.core.structure import MOST_COPIES, Structure
+from fuzzrel.models.core.wiring import bottom_up, structure_of
 from fuzzrel.models.lifetimes import Exponential, Lifetime
-from fuzzrel.models.structure import MOST_COPIES, Structure
-from fuzzrel.models.wiring import bottom_up, structure_of
 from fuzzrel.numerics import whole as whole_number
 from fuzzrel.propagation.inputs import NONNEGATIVE, Input
 

@@ -10,9 +10,9 @@ from typing import Any, NamedTuple
 from fuzzrel.models.ageing.component import label_of
 from fuzzrel.models.ageing.hazards import bare, with_factor
 from fuzzrel.models.ageing.lumping import TotalRate
+from fuzzrel.models.core.structure import Structure
+from fuzzrel.models.core.wiring import Wiring, level, structure_of
 from fuzzrel.models.lifetimes import Exponential, Lifetime
-from fuzzrel.models.structure import Structure
-from fuzzrel.models.wiring import Wiring, level, structure_of
 from fuzzrel.numerics import Array
 from fuzzrel.propagation.inputs import Input
 

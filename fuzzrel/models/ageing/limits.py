@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fuzzrel.errors import ModelError, choose_from
-from fuzzrel.models.experiment import typical_point
+from fuzzrel.models.core.experiment import typical_point
 from fuzzrel.models.lifetimes import Lifetime, as_lifetime
 from fuzzrel.numerics import Array, whole
 from fuzzrel.propagation.directions import EITHER, FALLING, RISING

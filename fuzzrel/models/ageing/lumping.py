@@ -10,8 +10,8 @@ import numpy as np
 
 from fuzzrel.models.ageing.hazards import bare
 from fuzzrel.models.blocks import BlockDiagram
+from fuzzrel.models.core.wiring import bottom_up
 from fuzzrel.models.lifetimes import Exponential, Lifetime
-from fuzzrel.models.wiring import bottom_up
 from fuzzrel.numerics import Array
 from fuzzrel.propagation.directions import agree
 from fuzzrel.propagation.inputs import Point

@@ -14,9 +14,10 @@ from numpy.typing import ArrayLike
 from fuzzrel.errors import ModelError
 from fuzzrel.models.ageing.lumping import lumped
 from fuzzrel.models.blocks import BlockDiagram
-from fuzzrel.models.experiment import Experiment, Observed, typical_point
+from fuzzrel.models.core.experiment import Experiment, Observed, typical_point
+from fuzzrel.models.core.part import Part
+from fuzzrel.models.core.structure import Outline, Structure
 from fuzzrel.models.lifetimes import Lifetime, as_lifetime
-from fuzzrel.models.structure import Outline, Part, Structure
 from fuzzrel.numerics import Array, floats
 from fuzzrel.propagation.directions import EITHER, FALLING, RISING, UNKNOWN, Direction, through
 from fuzzrel.propagation.inputs import Input, Point

@@ -14,9 +14,9 @@ from fuzzrel.models.ageing.component import owned
 from fuzzrel.models.ageing.lumping import lumped
 from fuzzrel.models.ageing.model import Ageing, on_common_levels
 from fuzzrel.models.ageing.switching import Switching
+from fuzzrel.models.core.structure import Outline
 from fuzzrel.models.lifetimes import Lifetime
 from fuzzrel.models.semi_markov import SemiMarkov
-from fuzzrel.models.structure import Outline
 from fuzzrel.numerics import Array, pick, stack
 from fuzzrel.propagation.directions import EITHER, Direction, agree
 from fuzzrel.propagation.inputs import PROBABILITY, Input, Point

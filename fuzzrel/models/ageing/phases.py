@@ -12,13 +12,13 @@ from fuzzrel.models.ageing.hazards import bare
 from fuzzrel.models.ageing.layout import Layout
 from fuzzrel.models.ageing.sojourns import Sojourns
 from fuzzrel.models.lifetimes import Exponential, Lifetime
-from fuzzrel.models.markov.chain import Chain
 from fuzzrel.models.renewal.network import Network, Passage
 from fuzzrel.models.renewal.races import Race
-from fuzzrel.models.renewal.solver import MOST_STATES
 from fuzzrel.numerics import Array, stack
 from fuzzrel.propagation.directions import Direction
 from fuzzrel.propagation.inputs import Input, Point
+from fuzzrel.solvers.markov.chain import Chain
+from fuzzrel.solvers.renewal.solution import MOST_STATES
 
 MOST_PHASES = 2000
 

@@ -15,13 +15,14 @@ from fuzzrel.models.ageing.hazards import bare
 from fuzzrel.models.ageing.limits import Gap, LimitLaw, largest_gap
 from fuzzrel.models.ageing.model import level_by_level
 from fuzzrel.models.ageing.sharing import Staged
+from fuzzrel.models.core.wiring import bottom_up, structure_of
 from fuzzrel.models.lifetimes import Exponential, Lifetime
-from fuzzrel.models.wiring import bottom_up, structure_of
-from fuzzrel.numerics import Array, first_true, stack
+from fuzzrel.numerics import Array, stack
 from fuzzrel.propagation.directions import UNKNOWN
 from fuzzrel.propagation.inputs import Point
 from fuzzrel.propagation.quantity import Quantity
 from fuzzrel.propagation.result import Result
+from fuzzrel.solvers.roots import first_true
 
 
 class _Constants(NamedTuple):

@@ -12,12 +12,12 @@ from fuzzrel.errors import LimitError, ModelError
 from fuzzrel.models.ageing.component import label_of
 from fuzzrel.models.ageing.hazards import Derived, age_at, bare, exposure_at
 from fuzzrel.models.ageing.model import level_by_level
+from fuzzrel.models.core.structure import MOST_COPIES, Outline
 from fuzzrel.models.lifetimes import Exponential, Lifetime
-from fuzzrel.models.markov.chain import Chain
 from fuzzrel.models.renewal import Sum
-from fuzzrel.models.structure import MOST_COPIES, Outline
 from fuzzrel.numerics import Array, stack, whole
 from fuzzrel.propagation.inputs import NONNEGATIVE, POSITIVE, Input, Point
+from fuzzrel.solvers.markov.chain import Chain
 
 MOST_STAGES = 300  # under any rule but equal sharing
 

@@ -8,10 +8,11 @@ import numpy as np
 
 from fuzzrel.errors import ModelError
 from fuzzrel.models.lifetimes import Exponential, Lifetime
-from fuzzrel.models.renewal.races import Race, mesh
+from fuzzrel.models.renewal.races import Race
 from fuzzrel.models.semi_markov import SemiMarkov
 from fuzzrel.numerics import Array
 from fuzzrel.propagation.inputs import Point
+from fuzzrel.solvers.renewal.kernel import mesh
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(12)
 _DOUBLING = 2.0 ** np.arange(-200, 200)

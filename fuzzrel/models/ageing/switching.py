@@ -10,16 +10,16 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from fuzzrel.errors import LimitError, ModelError
-from fuzzrel.models._points import each_point
 from fuzzrel.models.ageing.hazards import age_at, exposure_at
 from fuzzrel.models.ageing.layout import Layout
 from fuzzrel.models.ageing.model import Ageing, draw_levels
 from fuzzrel.models.ageing.phases import Phases, exact_lifetime
 from fuzzrel.models.ageing.sojourns import Sojourns
-from fuzzrel.models.experiment import Experiment, Observed, typical_point
+from fuzzrel.models.core.experiment import Experiment, Observed, typical_point
+from fuzzrel.models.core.points import each_point
+from fuzzrel.models.core.structure import Outline
 from fuzzrel.models.lifetimes import Exponential, Lifetime
 from fuzzrel.models.semi_markov import SemiMarkov
-from fuzzrel.models.structure import Outline
 from fuzzrel.numerics import Array, chunks, stack
 from fuzzrel.propagation.directions import UNKNOWN, agree
 from fuzzrel.propagation.inputs import Point

@@ -9,15 +9,15 @@ from numpy.typing import ArrayLike
 
 from fuzzrel.errors import ModelError
 from fuzzrel.models.blocks.plan import Plan
-from fuzzrel.models.blocks.voting import Tails
+from fuzzrel.models.core.structure import Structure
+from fuzzrel.models.core.wiring import bottom_up, structure_of
 from fuzzrel.models.lifetimes import Exponential, Lifetime, as_lifetime
-from fuzzrel.models.structure import Structure
-from fuzzrel.models.wiring import bottom_up, structure_of
 from fuzzrel.numerics import Array, is_number
 from fuzzrel.propagation.directions import FALLING, RISING, Direction, through
 from fuzzrel.propagation.inputs import Input, Point
 from fuzzrel.propagation.quantity import Quantity, time_axis
 from fuzzrel.propagation.result import Result
+from fuzzrel.solvers.convolution.voting import Tails
 from fuzzrel.uncertainty.cuts import Uncertain
 
 

@@ -9,13 +9,13 @@ import numpy as np
 
 from fuzzrel.errors import ModelError
 from fuzzrel.models.blocks.block import Block, as_repair, shares
-from fuzzrel.models.blocks.voting import Tails
+from fuzzrel.models.core.structure import Outline, Structure
 from fuzzrel.models.lifetimes import Exponential, as_block
 from fuzzrel.models.renewal import RenewalProcess
-from fuzzrel.models.structure import Outline, Structure
 from fuzzrel.numerics import Array
 from fuzzrel.propagation.directions import FALLING, RISING, UNKNOWN, Direction, through
 from fuzzrel.propagation.inputs import Input, Point
+from fuzzrel.solvers.convolution.voting import Tails
 
 
 class Component(Block):

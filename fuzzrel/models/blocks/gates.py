@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from fuzzrel.models.blocks.paths import Paths
-from fuzzrel.models.blocks.runs import without_run
-from fuzzrel.models.blocks.voting import Tails, at_least
-from fuzzrel.models.structure import Structure
+from fuzzrel.models.core.structure import Structure
 from fuzzrel.propagation.jets import Jet, as_jet, compose
+from fuzzrel.solvers.convolution.runs import without_run
+from fuzzrel.solvers.convolution.voting import Tails, at_least
 from fuzzrel.uncertainty.cuts import Cut
 
 _MOST_PIVOTS = 24  # members whose slopes are bounded closely; each costs an evaluation of the gate

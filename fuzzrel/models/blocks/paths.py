@@ -8,10 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from fuzzrel.errors import LimitError
-from fuzzrel.models._diagram import FALSE, TRUE, Formula
-from fuzzrel.models.blocks.voting import Tails
-from fuzzrel.models.graph import Graph
+from fuzzrel.models.core.graph import Graph
 from fuzzrel.numerics import Array, chunks, stack
+from fuzzrel.solvers.convolution.voting import Tails
+from fuzzrel.solvers.diagram import FALSE, TRUE, Formula
 
 MOST_NETWORK_STATES = 400_000
 _SINK = 1  # as a set of nodes; the open nodes take the higher bits

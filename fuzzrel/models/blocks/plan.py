@@ -7,12 +7,13 @@ from functools import partial
 from typing import Any, NamedTuple
 
 from fuzzrel.errors import ModelError
-from fuzzrel.models._diagram import Diagram, Formula, probabilities
 from fuzzrel.models.blocks.gates import Gate
 from fuzzrel.models.blocks.paths import Paths
-from fuzzrel.models.blocks.voting import Tails
-from fuzzrel.models.structure import Structure
-from fuzzrel.models.wiring import Opener, Wiring, bottom_up, refuse_sealed, shared_parts, structure_of
+from fuzzrel.models.core.structure import Structure
+from fuzzrel.models.core.wiring import Opener, Wiring, bottom_up, refuse_sealed, shared_parts, structure_of
+from fuzzrel.models.parts.enclosure import probabilities
+from fuzzrel.solvers.convolution.voting import Tails
+from fuzzrel.solvers.diagram import Diagram, Formula
 
 
 class Step(NamedTuple):

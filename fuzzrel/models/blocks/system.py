@@ -14,11 +14,10 @@ from fuzzrel.errors import ModelError
 from fuzzrel.models.blocks.block import Block
 from fuzzrel.models.blocks.component import Component
 from fuzzrel.models.blocks.plan import Plan, bundle, check_names
-from fuzzrel.models.blocks.voting import Tails
+from fuzzrel.models.core.points import in_batches
+from fuzzrel.models.core.structure import Outline, Structure
+from fuzzrel.models.core.wiring import Wiring, bottom_up, level, structure_of
 from fuzzrel.models.lifetimes import Lifetime
-from fuzzrel.models.lifetimes.integrals import in_batches
-from fuzzrel.models.structure import Outline, Structure
-from fuzzrel.models.wiring import Wiring, bottom_up, level, structure_of
 from fuzzrel.numerics import Array
 from fuzzrel.propagation.directions import Direction, agree
 from fuzzrel.propagation.inputs import Input, Point
@@ -26,6 +25,7 @@ from fuzzrel.propagation.jets import Jet
 from fuzzrel.propagation.problem import BATCH, Ranges
 from fuzzrel.propagation.quantity import Ranking
 from fuzzrel.propagation.simplex import Simplex
+from fuzzrel.solvers.convolution.voting import Tails
 from fuzzrel.uncertainty.cuts import Cut
 
 _CELLS = 2**22  # numbers held at once

@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 
 from fuzzrel.errors import LimitError, ModelError, choose_from
+from fuzzrel.models.core.wiring import bottom_up as parts_of
+from fuzzrel.models.core.wiring import names_within
 from fuzzrel.models.fault_trees.common_cause import CommonCause
 from fuzzrel.models.fault_trees.gates import Gate, bottom_up, names_in
 from fuzzrel.models.fault_trees.laws import Law, as_law
 from fuzzrel.models.fault_trees.logic import parse
 from fuzzrel.models.lifetimes import Lifetime
-from fuzzrel.models.wiring import bottom_up as parts_of
-from fuzzrel.models.wiring import names_within
 
 MOST_GATES = 100_000
 MOST_EVENTS = 100_000

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 
+from fuzzrel.models.core.structure import Outline
 from fuzzrel.models.fault_trees.gates import Gate, names_in, symbol
-from fuzzrel.models.structure import Outline
 
 _DEEPEST = 12
 _MOST_BOXES = 400

@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 
 from fuzzrel.errors import LimitError, ModelError
+from fuzzrel.models.core.structure import MOST_DEPTH
 from fuzzrel.models.fault_trees.laws import EventLaw, Law
 from fuzzrel.models.lifetimes import Lifetime
-from fuzzrel.models.structure import MOST_DEPTH
 from fuzzrel.numerics import Array
 from fuzzrel.propagation.directions import FALLING, RISING, UNKNOWN, Direction, through
 from fuzzrel.propagation.inputs import Input, Point

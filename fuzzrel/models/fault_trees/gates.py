@@ -6,8 +6,8 @@ from collections.abc import Callable, Container, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 from fuzzrel.errors import ModelError, choose_from
-from fuzzrel.models._diagram import Formula
 from fuzzrel.numerics import whole
+from fuzzrel.solvers.diagram import Formula
 
 _MEANINGS: dict[str, Callable[[Formula, Gate, list[int]], int]] = {
     "and": lambda formula, gate, terms: formula.all_of(terms),

@@ -8,11 +8,12 @@ from typing import Any
 import numpy as np
 
 from fuzzrel.errors import ModelError, choose_from
-from fuzzrel.models._diagram import Diagram, probabilities
 from fuzzrel.models.fault_trees.top_event import TopEvent
+from fuzzrel.models.parts.enclosure import probabilities
 from fuzzrel.numerics import Array, pick
 from fuzzrel.propagation.inputs import Point
 from fuzzrel.propagation.jets import Jet
+from fuzzrel.solvers.diagram import Diagram
 
 MEASURES = ("birnbaum", "criticality", "fussell_vesely", "diagnostic", "risk_achievement", "risk_reduction")
 

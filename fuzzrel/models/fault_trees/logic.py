@@ -6,8 +6,8 @@ import re
 from collections.abc import Callable
 
 from fuzzrel.errors import LimitError, ModelError, choose_from
+from fuzzrel.models.core.structure import MOST_DEPTH
 from fuzzrel.models.fault_trees.gates import LIMITS, OPERATORS, Gate
-from fuzzrel.models.structure import MOST_DEPTH
 
 _TOKEN = re.compile(r"""'[^']*'|"[^"]*"|\w[\w.\-]*|\S""")
 _END = ""

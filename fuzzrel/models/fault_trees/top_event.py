@@ -12,16 +12,18 @@ from typing import Any
 import numpy as np
 
 from fuzzrel.errors import FuzzrelWarning
-from fuzzrel.models._diagram import FALSE, TRUE, Diagram, Formula, MinimalSets, probabilities
+from fuzzrel.models.core.points import in_batches
 from fuzzrel.models.fault_trees.common_cause import CommonCause
 from fuzzrel.models.fault_trees.gates import Gate, bottom_up, term_of
 from fuzzrel.models.fault_trees.laws import Law, plain_probability
-from fuzzrel.models.lifetimes.integrals import in_batches
-from fuzzrel.numerics import Array, chunks, integrate
+from fuzzrel.models.parts.enclosure import probabilities
+from fuzzrel.numerics import Array, chunks
 from fuzzrel.propagation.directions import EITHER, FALLING, RISING, Direction, through
 from fuzzrel.propagation.inputs import Input, Point
 from fuzzrel.propagation.jets import Jet, as_jet
 from fuzzrel.propagation.quantity import Quantity
+from fuzzrel.solvers.diagram import FALSE, TRUE, Diagram, Formula, MinimalSets
+from fuzzrel.solvers.quadrature import integrate
 from fuzzrel.uncertainty.cuts import Cut
 
 _CELLS = 2**22  # probabilities of events held at once

@@ -11,6 +11,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fuzzrel.errors import ModelError, choose_from
+from fuzzrel.models.core.structure import Outline
+from fuzzrel.models.core.wiring import names_within
 from fuzzrel.models.fault_trees import cut_sets, definition, drawing
 from fuzzrel.models.fault_trees.common_cause import CommonCause
 from fuzzrel.models.fault_trees.cut_sets import CutSet
@@ -19,8 +21,6 @@ from fuzzrel.models.fault_trees.importance import Importance
 from fuzzrel.models.fault_trees.laws import Unquantified, plain_probability
 from fuzzrel.models.fault_trees.top_event import TopEvent
 from fuzzrel.models.lifetimes import Lifetime
-from fuzzrel.models.structure import Outline
-from fuzzrel.models.wiring import names_within
 from fuzzrel.numerics import Array
 from fuzzrel.propagation.directions import EITHER, FALLING, RISING, UNKNOWN, Direction, through
 from fuzzrel.propagation.inputs import Input, Point

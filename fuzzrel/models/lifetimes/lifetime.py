@@ -10,14 +10,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fuzzrel.errors import ModelError
-from fuzzrel.models.lifetimes.integrals import in_batches, over_time, time_scale
-from fuzzrel.models.structure import Part, Structure
-from fuzzrel.numerics import Array, first_true, floats, whole
+from fuzzrel.models.core.part import Part
+from fuzzrel.models.core.points import in_batches
+from fuzzrel.models.core.structure import Structure
+from fuzzrel.numerics import Array, floats, whole
 from fuzzrel.propagation.directions import EITHER, FALLING, RISING, UNKNOWN, Direction
 from fuzzrel.propagation.inputs import Input, Point
 from fuzzrel.propagation.quantity import Quantity, Ranking, time_axis
 from fuzzrel.propagation.result import Result
 from fuzzrel.propagation.simplex import Simplex
+from fuzzrel.solvers.quadrature import over_time, time_scale
+from fuzzrel.solvers.roots import first_true
 
 
 class Lifetime(Part):

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from fuzzrel.errors import ModelError
+from fuzzrel.models.core.wiring import names_within
 from fuzzrel.models.lifetimes.lifetime import Lifetime
 from fuzzrel.models.lifetimes.wrapped import as_lifetime
-from fuzzrel.models.wiring import names_within
 from fuzzrel.numerics import Array
 from fuzzrel.propagation.directions import EITHER, RISING, through
 from fuzzrel.propagation.inputs import PROBABILITY, Input, Point

@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fuzzrel.errors import ModelError, choose_from
-from fuzzrel.models.experiment import typical_point
+from fuzzrel.models.core.experiment import typical_point
+from fuzzrel.models.core.points import in_batches
 from fuzzrel.models.lifetimes import as_lifetime
-from fuzzrel.models.lifetimes.integrals import in_batches
 from fuzzrel.models.maintenance.hazards import cumulative_hazard_at, final_hazard_at, last_age_at, mean_hazard_at
 from fuzzrel.numerics import Array
 from fuzzrel.propagation.directions import FALLING, UNKNOWN

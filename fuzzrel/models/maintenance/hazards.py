@@ -6,8 +6,9 @@ import numpy as np
 
 from fuzzrel.models.ageing.hazards import bare, exposure_at
 from fuzzrel.models.lifetimes import Exponential, Lifetime, Weibull
-from fuzzrel.numerics import Array, first_true
+from fuzzrel.numerics import Array
 from fuzzrel.propagation.inputs import Point
+from fuzzrel.solvers.roots import first_true
 
 _DEEPEST = 600.0  # a cumulative hazard at which R and the density are still normal numbers
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(32)

@@ -8,10 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fuzzrel.errors import LimitError, ModelError
-from fuzzrel.models._points import pointwise
 from fuzzrel.models.ageing.hazards import bare
+from fuzzrel.models.core.points import in_batches, pointwise
 from fuzzrel.models.lifetimes import Exponential
-from fuzzrel.models.lifetimes.integrals import in_batches
 from fuzzrel.models.maintenance.policy import Cycle, Policy
 from fuzzrel.numerics import Array
 from fuzzrel.propagation.directions import RISING, UNKNOWN, Direction, through

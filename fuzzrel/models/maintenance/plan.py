@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from fuzzrel.errors import ModelError, choose_from
-from fuzzrel.models._totals import joined
+from fuzzrel.models.core.structure import Outline
+from fuzzrel.models.core.totals import joined
 from fuzzrel.models.maintenance.policy import Policy
-from fuzzrel.models.structure import Outline
 from fuzzrel.numerics import Array, whole
 from fuzzrel.propagation.result import Result
 

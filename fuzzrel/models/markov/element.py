@@ -11,8 +11,7 @@ from typing import Any
 import numpy as np
 
 from fuzzrel.errors import FuzzrelWarning, ModelError
-from fuzzrel.models.markov import enclosure
-from fuzzrel.models.markov.chain import Chain, first_distribution
+from fuzzrel.models.core.states import first_distribution
 from fuzzrel.models.multistate.elements import BaseElement
 from fuzzrel.models.multistate.enclosure import StateRanges, state_ranges
 from fuzzrel.numerics import Array, repeated_rows, stack
@@ -21,6 +20,8 @@ from fuzzrel.propagation.inputs import NONNEGATIVE, Input, Point
 from fuzzrel.propagation.jets import Jet, as_jet, compose, count
 from fuzzrel.propagation.quantity import Quantity
 from fuzzrel.propagation.result import Result
+from fuzzrel.solvers.markov import enclosure
+from fuzzrel.solvers.markov.chain import Chain
 from fuzzrel.uncertainty.cuts import Cut
 
 _MOST_ENCLOSED = 100_000  # uncertain rates × states³; the bounds of a larger chain are searched for and not proved

@@ -9,12 +9,12 @@ import numpy as np
 
 from fuzzrel.errors import ModelError
 from fuzzrel.models.lifetimes import Lifetime
-from fuzzrel.models.multistate.steps import SAME
 from fuzzrel.numerics import Array, floats
 from fuzzrel.propagation.directions import RISING, Direction
 from fuzzrel.propagation.inputs import NONNEGATIVE, Input, Point
 from fuzzrel.propagation.quantity import Ranking
 from fuzzrel.propagation.simplex import Simplex
+from fuzzrel.solvers.convolution.steps import SAME
 
 
 class DemandCurve:

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from fuzzrel.errors import ModelError, choose_from
+from fuzzrel.models.core.structure import Outline
 from fuzzrel.models.lifetimes import Lifetime, as_lifetime
 from fuzzrel.models.multistate.model import MultiState
-from fuzzrel.models.structure import Outline
 from fuzzrel.numerics import Array, finite, stack
 from fuzzrel.propagation.directions import EITHER, FALLING, RISING, UNKNOWN, Direction, agree
 from fuzzrel.propagation.inputs import NONNEGATIVE, PROBABILITY, Input, Point, Variable

@@ -10,12 +10,12 @@ import numpy as np
 
 from fuzzrel.models.multistate.enclosure import Spread, StateRanges, state_ranges
 from fuzzrel.models.multistate.plan import Plan
-from fuzzrel.models.multistate.steps import flat
-from fuzzrel.numerics import Array, chunks, distinct_rows, repeated_rows, stack
+from fuzzrel.numerics import Array, Estimate, chunks, distinct_rows, repeated_rows, stack
 from fuzzrel.propagation.directions import UNKNOWN, Direction
 from fuzzrel.propagation.inputs import Input, Point
 from fuzzrel.propagation.jets import Jet, as_jet, compose, count
-from fuzzrel.propagation.quantity import Estimate, variables_of
+from fuzzrel.propagation.quantity import variables_of
+from fuzzrel.solvers.convolution.steps import flat
 from fuzzrel.uncertainty.cuts import Cut
 
 if TYPE_CHECKING:

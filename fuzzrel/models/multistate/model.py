@@ -11,7 +11,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from fuzzrel.errors import ModelError, choose_from
-from fuzzrel.models.lifetimes.integrals import in_batches, over_time, time_scale
+from fuzzrel.models.core.part import Part
+from fuzzrel.models.core.points import in_batches
+from fuzzrel.models.core.structure import Outline, Structure
 from fuzzrel.models.multistate.composition import Composition, as_composition
 from fuzzrel.models.multistate.demand import Demand
 from fuzzrel.models.multistate.measure import Measure
@@ -19,17 +21,17 @@ from fuzzrel.models.multistate.network import SWEPT, sweep
 from fuzzrel.models.multistate.states import States
 from fuzzrel.models.multistate.theorems import measured
 from fuzzrel.models.multistate.weighted import METHODS, weighted_availability, weighted_performance
-from fuzzrel.models.structure import Outline, Part, Structure
 from fuzzrel.numerics import Array
 from fuzzrel.propagation.directions import EITHER, FALLING, RISING, UNKNOWN, Direction
 from fuzzrel.propagation.inputs import Point
 from fuzzrel.propagation.quantity import Quantity, time_axis
 from fuzzrel.propagation.result import Result
+from fuzzrel.solvers.quadrature import over_time, time_scale
 
 if TYPE_CHECKING:
     from fuzzrel.models.multistate.elements import BaseElement
     from fuzzrel.models.multistate.plan import Plan
-    from fuzzrel.models.multistate.steps import Step
+    from fuzzrel.solvers.convolution.steps import Step
 
 
 class MultiState(Part):

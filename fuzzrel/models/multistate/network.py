@@ -12,9 +12,9 @@ from functools import partial
 import numpy as np
 
 from fuzzrel.errors import LimitError, ModelError
-from fuzzrel.models.graph import Graph
+from fuzzrel.models.core.graph import Graph
+from fuzzrel.models.core.structure import Structure
 from fuzzrel.models.multistate.composition import Composition, Operator
-from fuzzrel.models.structure import Structure
 from fuzzrel.numerics import Array
 
 MOST_OPEN_NODES = 12

@@ -10,8 +10,8 @@ import numpy as np
 
 from fuzzrel.errors import LimitError, ModelError
 from fuzzrel.models.multistate.composition import FLOW, Composition, harmonic
-from fuzzrel.models.multistate.steps import SAME, Cases, Copies, Extreme, Held, Leaf, Pair, Step
 from fuzzrel.numerics import Array
+from fuzzrel.solvers.convolution.steps import SAME, Cases, Copies, Extreme, Held, Leaf, Pair, Step
 
 if TYPE_CHECKING:
     from fuzzrel.models.multistate.model import MultiState

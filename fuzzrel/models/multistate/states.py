@@ -11,13 +11,13 @@ import numpy as np
 from fuzzrel.errors import LimitError
 from fuzzrel.models.multistate.measure import Measure
 from fuzzrel.models.multistate.plan import Plan
-from fuzzrel.models.multistate.steps import flat
 from fuzzrel.models.multistate.theorems import measured
 from fuzzrel.numerics import Array, chunks, pick
 from fuzzrel.propagation.directions import FALLING, RISING, UNKNOWN, agree, through
 from fuzzrel.propagation.inputs import Point
 from fuzzrel.propagation.quantity import Quantity, variables_of
 from fuzzrel.propagation.result import Result
+from fuzzrel.solvers.convolution.steps import flat
 from fuzzrel.uncertainty.cuts import Cut, Fuzzy
 from fuzzrel.uncertainty.values import nominal, support
 

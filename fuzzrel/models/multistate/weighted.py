@@ -12,8 +12,7 @@ import numpy as np
 from fuzzrel.errors import ModelError
 from fuzzrel.models.multistate.demand import Demand
 from fuzzrel.models.multistate.states import States
-from fuzzrel.models.multistate.steps import SAME
-from fuzzrel.numerics import Array, integrate, pick, stack
+from fuzzrel.numerics import Array, pick, stack
 from fuzzrel.propagation.directions import FALLING
 from fuzzrel.propagation.engine import Extremes
 from fuzzrel.propagation.inputs import Point
@@ -21,6 +20,8 @@ from fuzzrel.propagation.quantity import Quantity
 from fuzzrel.propagation.result import Result
 from fuzzrel.propagation.simplex import fill
 from fuzzrel.propagation.space import Space
+from fuzzrel.solvers.convolution.steps import SAME
+from fuzzrel.solvers.quadrature import integrate
 from fuzzrel.uncertainty.cuts import Cut
 
 METHODS = ("extension", "liu-huang", "relative-cardinality", "ding-lisnianski")

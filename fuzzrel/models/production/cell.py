@@ -10,13 +10,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fuzzrel.errors import ModelError, choose_from
-from fuzzrel.models.markov.chain import Chain
 from fuzzrel.models.multistate.elements import BaseElement
 from fuzzrel.numerics import Array, stack
 from fuzzrel.propagation.directions import EITHER, FALLING, RISING, UNKNOWN, Direction
 from fuzzrel.propagation.inputs import POSITIVE, PROBABILITY, Domain, Input, Point
 from fuzzrel.propagation.quantity import Quantity, time_axis
 from fuzzrel.propagation.result import Result
+from fuzzrel.solvers.markov.chain import Chain
 
 _SIZE = Domain(1, np.inf, "is a number of parts and must be 1 or more")
 

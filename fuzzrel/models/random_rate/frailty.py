@@ -6,14 +6,16 @@ from typing import Any
 
 import numpy as np
 
-from fuzzrel.models._points import pointwise
+from fuzzrel.models.core.points import in_batches, pointwise
 from fuzzrel.models.lifetimes import Exponential, Gamma, as_lifetime
-from fuzzrel.models.lifetimes.integrals import in_batches, over_time
 from fuzzrel.models.random_rate.base import RandomRate
-from fuzzrel.models.renewal.races import Race, measure, mesh
-from fuzzrel.numerics import Array, chunks, first_true
+from fuzzrel.models.renewal.races import Race
+from fuzzrel.numerics import Array, chunks
 from fuzzrel.propagation.directions import FALLING, RISING, through
 from fuzzrel.propagation.inputs import Point
+from fuzzrel.solvers.quadrature import over_time
+from fuzzrel.solvers.renewal.kernel import measure, mesh
+from fuzzrel.solvers.roots import first_true
 
 _KNOTS = 2.0 ** np.arange(-1000, 300)  # the far tail of the life comes from the very least factors
 

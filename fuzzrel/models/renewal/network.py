@@ -11,14 +11,14 @@ from typing import Any
 import numpy as np
 
 from fuzzrel.errors import LimitError, ModelError
-from fuzzrel.models._points import each_point, pointwise
+from fuzzrel.models.core.points import each_point, in_batches, pointwise
 from fuzzrel.models.lifetimes import Lifetime
-from fuzzrel.models.lifetimes.integrals import in_batches
-from fuzzrel.models.markov.chain import Chain
-from fuzzrel.models.renewal.races import Race, moments
-from fuzzrel.models.renewal.solver import TOLERANCE, Equation
+from fuzzrel.models.renewal.equation import TOLERANCE, Equation
+from fuzzrel.models.renewal.races import Race
 from fuzzrel.numerics import Array, stack
 from fuzzrel.propagation.inputs import Input, Point
+from fuzzrel.solvers.markov.chain import Chain
+from fuzzrel.solvers.renewal.kernel import moments
 
 MOST_SAMPLED_MOVES = 100_000  # in one simulated life
 _INSTANT = 1e-200  # stands for a holding time of 0, so that its rate is finite

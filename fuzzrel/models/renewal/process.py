@@ -10,14 +10,15 @@ from numpy.typing import ArrayLike
 
 from fuzzrel.errors import ModelError
 from fuzzrel.models.lifetimes import Weibull, as_lifetime
+from fuzzrel.models.renewal.equation import TOLERANCE, Equation, checked_tolerance
 from fuzzrel.models.renewal.races import Race
 from fuzzrel.models.renewal.series import early_renewals
-from fuzzrel.models.renewal.solver import TOLERANCE, Equation, Form, checked_tolerance
 from fuzzrel.numerics import Array, stack
 from fuzzrel.propagation.directions import FALLING, RISING, UNKNOWN, Direction, through
 from fuzzrel.propagation.inputs import Input, Point
 from fuzzrel.propagation.quantity import Quantity, time_axis
 from fuzzrel.propagation.result import Result
+from fuzzrel.solvers.renewal.solution import Form
 
 
 class RenewalProcess:

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
+from fuzzrel.models.core.points import in_batches
 from fuzzrel.models.lifetimes import Weibull
-from fuzzrel.models.lifetimes.integrals import in_batches
 from fuzzrel.numerics import Array
 from fuzzrel.propagation.inputs import Point
 

@@ -10,12 +10,13 @@ import numpy as np
 
 from fuzzrel.errors import LimitError, ModelError
 from fuzzrel.models.lifetimes import Fixed, Lifetime, as_lifetime
+from fuzzrel.models.renewal.equation import TOLERANCE, checked_tolerance
 from fuzzrel.models.renewal.network import Network, Passage
 from fuzzrel.models.renewal.races import Race
-from fuzzrel.models.renewal.solver import MOST_STATES, TOLERANCE, checked_tolerance
 from fuzzrel.numerics import Array, whole
 from fuzzrel.propagation.directions import RISING, through
 from fuzzrel.propagation.inputs import Point
+from fuzzrel.solvers.renewal.solution import MOST_STATES
 
 
 class Sum(Lifetime):

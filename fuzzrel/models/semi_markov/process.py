@@ -12,11 +12,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fuzzrel.errors import ModelError, choose_from
+from fuzzrel.models.core.states import first_distribution
 from fuzzrel.models.lifetimes import Lifetime
-from fuzzrel.models.markov.chain import first_distribution
+from fuzzrel.models.renewal.equation import TOLERANCE, Equation, checked_tolerance
 from fuzzrel.models.renewal.network import Network, Passage
 from fuzzrel.models.renewal.races import Race
-from fuzzrel.models.renewal.solver import TOLERANCE, Equation, checked_tolerance
 from fuzzrel.models.semi_markov.definition import Definition
 from fuzzrel.numerics import Array, pick
 from fuzzrel.propagation.directions import EITHER, FALLING, RISING, UNKNOWN, Direction, agree, through

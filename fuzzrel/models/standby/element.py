@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from fuzzrel.models.markov.chain import Chain
 from fuzzrel.models.multistate.elements import BaseElement
 from fuzzrel.numerics import Array, stack
 from fuzzrel.propagation.directions import EITHER, FALLING, RISING, UNKNOWN, Direction, agree
 from fuzzrel.propagation.inputs import NONNEGATIVE, POSITIVE, PROBABILITY, Input, Point
 from fuzzrel.propagation.quantity import Quantity
 from fuzzrel.propagation.result import Result
+from fuzzrel.solvers.markov.chain import Chain
 
 # Down: both in repair; waiting for the repair; switching. Up: on the standby; without a standby; on the main machine.
 _BOTH, _WAITING, _SWITCHING, _STANDBY, _UNCOVERED, _MAIN = range(6)

@@ -5,8 +5,8 @@ from __future__ import annotations
 from typing import Any
 
 from fuzzrel.models.lifetimes import Lifetime, as_lifetime
+from fuzzrel.models.renewal.equation import TOLERANCE
 from fuzzrel.models.renewal.races import Chance, Race
-from fuzzrel.models.renewal.solver import TOLERANCE
 from fuzzrel.models.semi_markov import SemiMarkov
 from fuzzrel.propagation.directions import FALLING, RISING, through
 from fuzzrel.propagation.inputs import PROBABILITY, Input

@@ -9,12 +9,13 @@ from typing import Any
 import numpy as np
 
 from fuzzrel.errors import LimitError, ModelError, choose_from
-from fuzzrel.models._points import pointwise
-from fuzzrel.numerics import Array, floats, integrate, stack
+from fuzzrel.models.core.points import pointwise
+from fuzzrel.numerics import Array, floats, stack
 from fuzzrel.propagation.directions import FALLING, RISING, UNKNOWN, Direction
 from fuzzrel.propagation.inputs import PROBABILITY, Domain, Input, Point
 from fuzzrel.propagation.quantity import Quantity
 from fuzzrel.propagation.result import Result
+from fuzzrel.solvers.quadrature import integrate
 
 METHODS = ("exact", "independent", "root-bond", "plain-bond")
 MOST_CORRELATED = 100  # elements with a matrix of correlations, by the exact method

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fuzzrel.errors import LimitError, ModelError, choose_from
-from fuzzrel.models._points import pointwise
+from fuzzrel.models.core.points import pointwise
 from fuzzrel.models.lifetimes import Lifetime
 from fuzzrel.models.stress_strength.correlated import METHODS, bond_weight, bonded, index_of
 from fuzzrel.models.stress_strength.loads import Load

@@ -12,9 +12,10 @@ from fuzzrel.errors import FuzzrelWarning, ModelError
 from fuzzrel.models.lifetimes import Lifetime, as_lifetime
 from fuzzrel.models.stress_strength.correlated import SCORES, normal_density
 from fuzzrel.models.stress_strength.laws import Constant, Normal, as_magnitude
-from fuzzrel.numerics import Array, chunks, integrate, is_number
+from fuzzrel.numerics import Array, chunks, is_number
 from fuzzrel.propagation.directions import FALLING, RISING, UNKNOWN, through
 from fuzzrel.propagation.inputs import NONNEGATIVE, Input, Point
+from fuzzrel.solvers.quadrature import integrate
 from fuzzrel.uncertainty.cuts import Uncertain
 
 _HALVINGS = 6  # of the step of the outer integral

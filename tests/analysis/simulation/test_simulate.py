@@ -8,8 +8,8 @@ import fuzzrel as fr
 from fuzzrel.analysis import simulate
 from fuzzrel.models.fault_trees import FaultTree, PeriodicTest, Repairable
 from fuzzrel.models.lifetimes import Fixed, Gamma, Lognormal
-from fuzzrel.models.markov.chain import Chain
 from fuzzrel.models.multistate import DemandCurve, LifetimeElement
+from fuzzrel.solvers.markov.chain import Chain
 
 E = fr.Exponential
 PAIR = fr.parallel(E(1), count=2)

@@ -6,93 +6,38 @@ for, so a value does not depend on which other times are asked for with it.
 
 from __future__ import annotations
 
-import math
-import warnings
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Sequence
 from functools import cached_property
-from typing import Any, Literal, TypeAlias
+from typing import Any, Literal, Protocol, TypeAlias
 
 import numpy as np
 
-from fuzzrel.errors import FuzzrelWarning, LimitError, ModelError
-from fuzzrel.models._points import pointwise
-from fuzzrel.models.renewal.band import Band
-from fuzzrel.models.renewal.races import Race, measure
-from fuzzrel.numerics import Array, finite
-from fuzzrel.propagation.inputs import Input, Point
+from fuzzrel.errors import LimitError, ModelError
+from fuzzrel.numerics import Array
+from fuzzrel.solvers.renewal.band import Band
+from fuzzrel.solvers.renewal.kernel import Race, measure
 
-TOLERANCE = 1e-8
 MOST_STATES = 200
-_NOTABLE = 1e-5  # a greater relative error is warned of
-_KEPT = 512  # solutions, each at one point of the parameters
-
 Form: TypeAlias = Literal["value", "slope", "integral"]
 
 
-def checked_tolerance(tolerance: Any) -> float:
-    """Return a relative tolerance that the solver can meet, or refuse it."""
-    if not 1e-12 <= finite("tolerance", tolerance) <= 1e-2:
-        raise ModelError("tolerance", tolerance, "must lie between 1e-12 and 0.01; the default is 1e-8")
-    return float(tolerance)
+class Equation(Protocol):
+    """Races from the distribution `start`, with rewards for `staying` in each state and for `entering` it."""
 
-
-@dataclass(eq=False)
-class Equation:
-    """X_i(t) = staying_i P(no move by t) + Σ_j ∫ (entering_j + X_j(t − u)) dQ_ij(u), from the distribution `start`.
-
-    X is the mean of the reward for being in a state at t, and of those for each entry into one up to t. Rewards
-    have the shape (states, columns). A state without `races` is never left.
-    """
-
-    races: Sequence[Race]
-    inputs: Mapping[Input, Any]
     start: Array
     staying: Array
-    limit: Callable[[Point], tuple[Array, Array]]
-    """The line that X approaches: its height at 0 and its slope."""
-    entering: Array | None = None
-    tolerance: float = TOLERANCE
-    _solutions: dict[Any, Solution] = field(default_factory=dict, repr=False)
+    entering: Array | None
+    tolerance: float
+    limit: Callable[[Any], tuple[Array, Array]]
 
-    def __getstate__(self) -> dict[str, Any]:
-        return {**self.__dict__, "_solutions": {}}
-
-    def __call__(self, at: Point, t: Array, form: Form = "value", *, strict: bool = False) -> Array:
-        """Return X, or its slope or integral, with the columns along a new last axis. Time inf is the long run.
-
-        A value that is negligible beside the curve's greatest may have few digits; `strict` gives NaN for it then.
-        """
-        errors = [0.0]
-
-        def solve(point: Point, t: Array) -> Array:
-            solution = self._solution(point)
-            values, gaps, error = solution(t, form)
-            errors.append(error)
-            point.inexact |= error > 10 * TOLERANCE or solution.at.inexact
-            return np.where(strict & (gaps > 1e-4 * np.abs(values)), np.nan, values).T
-
-        out = pointwise(solve, at, self.inputs, t, lead=self.staying.shape[1:])
-        if max(errors) > max(100 * self.tolerance, _NOTABLE):
-            text = (
-                f"a renewal equation has a relative error of up to about {10.0 ** math.ceil(math.log10(max(errors))):g}"
-            )
-            warnings.warn(f"{text}, at a time beside a sharp corner or after very many moves", FuzzrelWarning, 1)
-        return np.moveaxis(out, 0, -1)
-
-    def _solution(self, point: Point) -> Solution:
-        key = tuple((variable, float(value)) for variable, value in point.values.items())
-        if (solution := self._solutions.get(key)) is None:
-            if len(self._solutions) >= _KEPT:
-                self._solutions.clear()
-            solution = self._solutions[key] = Solution(self, Point(point.values))
-        return solution
+    @property
+    def races(self) -> Sequence[Race]: ...
 
 
 class Solution:
     """An equation at one point of its parameters. It keeps the bands that it has solved."""
 
-    def __init__(self, equation: Equation, at: Point) -> None:
+    def __init__(self, equation: Equation, at: Any) -> None:
         self.equation, self.at = equation, at
         self.size, self.columns = equation.staying.shape
         if self.size > MOST_STATES:

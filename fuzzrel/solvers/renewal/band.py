@@ -11,12 +11,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from fuzzrel.errors import LimitError
-from fuzzrel.models.renewal import cells
-from fuzzrel.models.renewal.races import mesh
 from fuzzrel.numerics import Array
+from fuzzrel.solvers.renewal import cells
+from fuzzrel.solvers.renewal.kernel import mesh
 
 if TYPE_CHECKING:
-    from fuzzrel.models.renewal.solver import Form, Solution
+    from fuzzrel.solvers.renewal.solution import Form, Solution
 
 MOST_CELLS = 2**14
 _MOST_NUMBERS = 2**23  # in the kernel or the solution on all cells

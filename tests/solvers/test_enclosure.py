@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 from scipy import linalg
 
 import fuzzrel as fr
-from fuzzrel.models.markov.chain import Chain
-from fuzzrel.models.markov.enclosure import enclose
+from fuzzrel.solvers.markov.chain import Chain
+from fuzzrel.solvers.markov.enclosure import enclose
 
 TIMES = np.array([0, 1e-3, 0.4, 3, 40])
 

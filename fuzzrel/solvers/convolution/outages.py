@@ -11,8 +11,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from fuzzrel.errors import LimitError
-from fuzzrel.numerics import Array, chunks, distinct_rows
-from fuzzrel.propagation.quantity import Estimate
+from fuzzrel.numerics import Array, Estimate, chunks, distinct_rows
 
 Measure: TypeAlias = Callable[[Array, Array, Array], Array]
 """`measure(rows, levels, probabilities)` sums up the distributions of some rows of the batch, a line for each."""

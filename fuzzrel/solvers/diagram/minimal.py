@@ -12,11 +12,11 @@ from typing import Any
 import numpy as np
 
 from fuzzrel.errors import LimitError
-from fuzzrel.models._diagram import diagram as diagrams
-from fuzzrel.models._diagram.diagram import Diagram, Step
-from fuzzrel.models._diagram.formula import FALSE, TRUE, Formula
-from fuzzrel.models._diagram.library import Families, Overflow, Table
 from fuzzrel.numerics import Array
+from fuzzrel.solvers.diagram import diagram as diagrams
+from fuzzrel.solvers.diagram.diagram import Diagram, Step
+from fuzzrel.solvers.diagram.formula import FALSE, TRUE, Formula
+from fuzzrel.solvers.diagram.library import Families, Overflow, Table
 
 _MOST_BYTES = 2**29
 _UNIT = 2**44  # a cost is −log p in whole units, so that equal sets tie exactly

@@ -13,11 +13,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from fuzzrel.errors import LimitError
-from fuzzrel.models.markov import reduction
 from fuzzrel.numerics import Array, chunks
+from fuzzrel.solvers.markov import reduction
 
 if TYPE_CHECKING:
-    from fuzzrel.models.markov.chain import Chain
+    from fuzzrel.solvers.markov.chain import Chain
 
 MOST_STIFF_STATES = 2000  # the largest matrix that is squared
 MOST_STEP_WORK = 10**10  # steps × (states + transitions) of one larger chain

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections import Counter, defaultdict
 from collections.abc import Callable
 
-from fuzzrel.models._diagram.formula import Formula
+from fuzzrel.solvers.diagram.formula import Formula
 
 _ROUNDS = 12
 _WIDEST = 200  # a gate with more terms is not searched for common factors

@@ -15,7 +15,7 @@ from typing import Any
 
 import numpy as np
 
-from fuzzrel.models._diagram.formula import Formula
+from fuzzrel.solvers.diagram.formula import Formula
 
 _WIDEST = 300  # the terms of a wider gate are ranked once, not again after each visit
 _WEIGHINGS = 2_000_000  # terms visited in all, beyond which several leaves are placed after each weighing

@@ -11,8 +11,8 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 
 from fuzzrel.errors import LimitError, ModelError
-from fuzzrel.models.graph import Graph
-from fuzzrel.models.structure import Structure
+from fuzzrel.models.core.graph import Graph
+from fuzzrel.models.core.structure import Structure
 from fuzzrel.numerics import Array
 
 MOST_WIRED = 200_000

@@ -22,7 +22,7 @@ import numpy as np
 from fuzzrel.numerics import Array, chunks
 
 if TYPE_CHECKING:
-    from fuzzrel.models.markov.chain import Chain
+    from fuzzrel.solvers.markov.chain import Chain
 
 _DEGREE, _STEP = 9, 1 / 4  # a series of this degree is right to 1e-12 over this many expected jumps
 _MARGIN = 1e-9  # by which ranges are widened, relatively, for the rest of the series and for rounding

@@ -7,8 +7,8 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from fuzzrel.errors import LimitError
-from fuzzrel.models.blocks.voting import Tails
 from fuzzrel.numerics import Array, chunks, stack
+from fuzzrel.solvers.convolution.voting import Tails
 
 MOST_RUN_STEPS = 10**9
 _CELLS = 2**21

@@ -8,9 +8,9 @@ import numpy as np
 import pytest
 
 from fuzzrel.errors import LimitError
-from fuzzrel.models._diagram import FALSE, TRUE, Diagram, Formula, MinimalSets
-from fuzzrel.models._diagram import diagram as diagrams
-from fuzzrel.models._diagram.ordering import Module
+from fuzzrel.solvers.diagram import FALSE, TRUE, Diagram, Formula, MinimalSets
+from fuzzrel.solvers.diagram import diagram as diagrams
+from fuzzrel.solvers.diagram.ordering import Module
 
 
 def random_formula(seed, *, negation):

@@ -1,15 +1,43 @@
-"""For models that must be solved at one point of their parameters at a time."""
+"""For models that must be solved at one point of their parameters at a time, or at a few."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fuzzrel.numerics import Array, distinct_rows
+from fuzzrel.numerics import Array, chunks, distinct_rows
 from fuzzrel.propagation.inputs import Input, Point
 from fuzzrel.propagation.quantity import variables_of
+
+_BATCH = 256
+
+
+def in_batches(
+    function: Callable[..., Any],
+    at: Point,
+    inputs: Iterable[Input],
+    *arrays: ArrayLike,
+    size: int = _BATCH,
+    lead: tuple[int, ...] = (),
+) -> Array:
+    """Call `function(at, *arrays)` on short, flat batches in which every value of `inputs` has the same length.
+
+    `lead` is the shape that the function puts in front of the batch.
+    """
+    used = {variable for use in inputs for variable in variables_of(use)}
+    values: Mapping = {variable: value for variable, value in at.values.items() if variable in used}
+    shape = np.broadcast_shapes(*{np.shape(array) for array in (*values.values(), *arrays)})
+    values = {variable: np.broadcast_to(value, shape).flat for variable, value in values.items()}
+    flat = [np.broadcast_to(array, shape).flat for array in arrays]
+    out = np.empty((*lead, int(np.prod(shape))))
+    for rows in chunks(out.shape[-1], size):
+        part = Point({variable: value[rows] for variable, value in values.items()})
+        out[..., rows] = function(part, *(array[rows] for array in flat))
+        at.inexact |= part.inexact
+    return out.reshape(lead + shape)
 
 
 def each_point(at: Point, inputs: Iterable[Input]) -> tuple[list[Point], Array]:

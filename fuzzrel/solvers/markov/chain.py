@@ -6,17 +6,15 @@ Every method adds, multiplies and divides numbers that are not negative, so a ti
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fuzzrel.errors import LimitError, ModelError
-from fuzzrel.models.markov import reduction, transient
-from fuzzrel.numerics import Array, finite
-from fuzzrel.propagation.simplex import SLACK
+from fuzzrel.errors import LimitError
+from fuzzrel.numerics import Array
+from fuzzrel.solvers.markov import reduction, transient
 
 MOST_STATES = 1_000_000
 
@@ -117,16 +115,6 @@ class Chain:
         kept, mixed = np.exp(exponent), -np.expm1(exponent) * initial.sum(axis=-1)
         total = np.where(moving, total, 1)
         return np.moveaxis(np.array([initial[..., s] * kept + into[s] / total * mixed for s in range(2)]), 0, -1)
-
-
-def first_distribution(field: str, initial: Any, size: int, place: Callable[[Any], int]) -> Array:
-    """Read a first state, or a mapping from states to their probabilities. `place` finds a state or refuses it."""
-    start = np.zeros(size)
-    for state, share in initial.items() if isinstance(initial, Mapping) else [(initial, 1)]:
-        start[place(state)] = finite(f"{field}.{state}", share)
-    if start.min() < 0 or abs(start.sum() - 1) > SLACK:
-        raise ModelError(field, initial, "must be probabilities that sum to 1")
-    return start / start.sum()
 
 
 def _columns(vectors: Array, shape: tuple[int, ...]) -> Array:

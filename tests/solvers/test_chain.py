@@ -6,7 +6,7 @@ import pytest
 from scipy import stats
 
 from fuzzrel.errors import LimitError
-from fuzzrel.models.markov.chain import Chain
+from fuzzrel.solvers.markov.chain import Chain
 
 
 def exact(chain, rates, initial, t):

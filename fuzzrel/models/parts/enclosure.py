@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from fuzzrel.models._diagram.diagram import Diagram
 from fuzzrel.numerics import Array
 from fuzzrel.propagation.jets import Jet, as_jet, compose
+from fuzzrel.solvers.diagram.diagram import Diagram
 from fuzzrel.uncertainty.cuts import Cut
 from fuzzrel.uncertainty.ranges import multiply
 

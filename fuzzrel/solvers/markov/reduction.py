@@ -14,7 +14,7 @@ from fuzzrel.errors import LimitError
 from fuzzrel.numerics import Array, chunks
 
 if TYPE_CHECKING:
-    from fuzzrel.models.markov.chain import Chain
+    from fuzzrel.solvers.markov.chain import Chain
 
 MOST_DENSE_STATES = 1500  # left when removal has filled the matrix
 MOST_SWEEP_WORK = 2 * 10**9  # sweeps × transitions, for a chain that removal would fill beyond that

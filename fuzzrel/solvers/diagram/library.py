@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fuzzrel.models._diagram.ordering import Module
 from fuzzrel.numerics import Array
+from fuzzrel.solvers.diagram.ordering import Module
 
 
 class Table(NamedTuple):

@@ -10,11 +10,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fuzzrel.errors import LimitError
-from fuzzrel.models._diagram.formula import TRUE, Formula
-from fuzzrel.models._diagram.library import Overflow, Table, decision_diagram
-from fuzzrel.models._diagram.ordering import Module
-from fuzzrel.models._diagram.simplify import modules, simplify
 from fuzzrel.numerics import Array, chunks
+from fuzzrel.solvers.diagram.formula import TRUE, Formula
+from fuzzrel.solvers.diagram.library import Overflow, Table, decision_diagram
+from fuzzrel.solvers.diagram.ordering import Module
+from fuzzrel.solvers.diagram.simplify import modules, simplify
 
 MOST_NODES = 16_000_000
 MOST_ENTANGLED = 20_000

@@ -1,0 +1,1 @@
+"""Markov chains in continuous time, for whole batches of rates and times."""

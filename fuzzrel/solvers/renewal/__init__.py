@@ -1,0 +1,1 @@
+"""Markov renewal equations, from the tails of the laws alone."""
