@@ -1,6 +1,7 @@
 from . import analysis as analysis
 from . import diagnosis as diagnosis
 from . import estimation as estimation
+from . import extend as extend
 from . import io as io
 from . import models as models
 from . import propagation as propagation

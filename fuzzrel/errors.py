@@ -3,11 +3,14 @@
 from __future__ import annotations
 
 import difflib
+import functools
 import reprlib
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from typing import Any, TypeVar
 
 __all__ = ["FuzzrelError", "FuzzrelWarning", "LimitError", "ModelError"]
 
+_F = TypeVar("_F", bound=Callable[..., Any])
 _BRIEF = reprlib.Repr()
 _BRIEF.maxstring = _BRIEF.maxother = 120
 _BRIEF.maxlist = _BRIEF.maxtuple = _BRIEF.maxdict = 8
@@ -55,3 +58,24 @@ def choose_from(word: object, known: Iterable[object]) -> str:
     close = close or difflib.get_close_matches(typed, names[:5000], n=1)
     listed = ", ".join(names[:15]) + (", …" if len(names) > 15 else "")
     return f"did you mean {close[0]!r}? Choose from {listed}" if close else f"choose from {listed}"
+
+
+def listed(names: Iterable[object], most: int = 5) -> str:
+    """Word a list of names, of which only the first few are shown."""
+    words = [str(name) for name in names]
+    rest = f" and {len(words) - most:,} more" if len(words) > most else ""
+    return ", ".join(words[:most]) + rest
+
+
+def also_named(**others: str) -> Callable[[_F], _F]:
+    """Let an argument that was released under one name be given under another too, as in `t="until"`."""
+
+    def decorate(function: _F) -> _F:
+        @functools.wraps(function)
+        def either(*args: Any, **named: Any) -> Any:
+            given = {own: named.pop(other) for own, other in others.items() if other in named}
+            return function(*args, **given, **named)
+
+        return either  # type: ignore[return-value]
+
+    return decorate

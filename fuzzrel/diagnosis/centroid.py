@@ -33,7 +33,7 @@ class Centroid:
     """
 
     def __init__(self, sets: Sequence[FuzzyNumber], bounds: tuple[float, float] | None, *, clip: bool) -> None:
-        outlines = [_outline(term) for term in sets]
+        outlines = [outline(term) for term in sets]
         knots = np.unique(np.clip(np.concatenate([x for x, _ in outlines]), *(bounds or (-np.inf, np.inf))))
         self._clip, self._origin, self._length = clip, knots[0], knots[-1] - knots[0]
         ends = np.array([_ends(x, grades, knots) for x, grades in outlines])
@@ -96,7 +96,7 @@ def _bent(start: Array, stop: Array, levels: Array, *, clip: bool) -> tuple[Arra
     return mass.sum(axis=(0, 1)), (mass * along).sum(axis=(0, 1))
 
 
-def _outline(term: FuzzyNumber) -> tuple[Array, Array]:
+def outline(term: FuzzyNumber) -> tuple[Array, Array]:
     alphas = np.array([0.0, 1.0]) if isinstance(term, Trapezoidal) else _CURVE_LEVELS
     lower, upper = term.cut(alphas)
     return np.maximum.accumulate(np.append(lower, upper[::-1])), np.append(alphas, alphas[::-1])

@@ -41,12 +41,14 @@ def check_results_path(path: FilePath, *, inputs: Iterable[FilePath] = ()) -> No
     check_output(path, inputs=inputs)
 
 
-def write_results(rows: Iterable[Mapping[str, Any]], path: FilePath, *, inputs: Iterable[FilePath] = ()) -> None:
+def write_results(rows: Any, path: FilePath, *, inputs: Iterable[FilePath] = ()) -> None:
     """Write rows to a .csv, .json or .xlsx file, which must not be one of `inputs`.
 
+    `rows` is a list of dictionaries, or a result or anything else with `rows()`, or a list of those.
     No text becomes a formula in a spreadsheet: in CSV, text that begins like one gets an apostrophe in front.
     """
     check_results_path(path, inputs=inputs)
+    rows = _records(rows)
     suffix = Path(path).suffix.lower()
     if suffix == ".json":
         write_atomically(path, to_json(rows) + "\n")
@@ -81,6 +83,16 @@ def read_results(path: FilePath) -> list[dict[str, Any]]:
     if document.get("format") != FORMAT:
         raise ModelError("format", document.get("format"), f"this version reads format {FORMAT} only", str(path))
     return [{key: float(cell) if cell in ("inf", "-inf") else cell for key, cell in row.items()} for row in rows]
+
+
+def _records(given: Any) -> list[Mapping[str, Any]]:
+    if callable(getattr(given, "rows", None)):
+        return list(given.rows())
+    if hasattr(given, "to_dict") and hasattr(given, "columns"):
+        return given.to_dict("records")
+    if isinstance(given, str | Mapping) or not isinstance(given, Iterable):
+        raise ModelError("rows", given, "must be a result, or a list of results or of dictionaries")
+    return [row for item in given for row in ([item] if isinstance(item, Mapping) else _records(item))]
 
 
 def _strict(value: Any) -> Any:

@@ -11,8 +11,8 @@ from typing import Any
 from fuzzrel.errors import FuzzrelWarning
 from fuzzrel.io.model_file import Question
 from fuzzrel.models.fault_trees import FaultTree
-from fuzzrel.models.fault_trees.importance import MEASURES
 from fuzzrel.models.fault_trees.tree import METHODS
+from fuzzrel.models.parts.importance import MEASURES
 
 # The arguments of laws that a spread acts on, each with the most that it may reach
 CAPS = {
@@ -40,9 +40,11 @@ def tree_questions(tree: FaultTree, other_tops: Sequence[str] = ()) -> dict[str,
 def warn_of_crisp(tree: FaultTree, *, pending: Container[str] = ()) -> None:
     """Name the timed events that a spread leaves crisp. It has yet to widen the `pending` parameters."""
     laws = {**tree.events, **{group.name: group.total for group in tree.common_causes}}
-    timed = (name for name, law in laws.items() if not isinstance(law, bool) and not law._timeless)
+    timed = (name for name, law in laws.items() if not isinstance(law, bool) and not law.timeless)
     if crisp := [
-        name for name in timed if all(use.crisp and use.source.name not in pending for use in laws[name].inputs)
+        name
+        for name in timed
+        if all(use.crisp and use.source.name not in pending for use in laws[name].knowledge.inputs)
     ]:
         names = ", ".join(crisp[:5]) + (f" and {len(crisp) - 5:,} more" if len(crisp) > 5 else "")
         note = f"the spread acts on rates and probabilities above 0, and finds none in {names}"

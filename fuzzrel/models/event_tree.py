@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fuzzrel.errors import LimitError, ModelError, choose_from
+from fuzzrel.models.core.sharing import check_apart, members_behind
 from fuzzrel.propagation import Result
 from fuzzrel.propagation.directions import EITHER, FALLING, RISING, Direction
 from fuzzrel.propagation.inputs import NONNEGATIVE, PROBABILITY, Input, Point
@@ -57,6 +58,7 @@ class EventTree:
                 raise LimitError(field, len(given), f"is above the limit of {most:,}; split the tree")
         self.name, self.events = name, tuple(events)
         self._inputs = [Input(f"events.{event}", chance, PROBABILITY) for event, chance in events.items()]
+        check_apart((event, members_behind([use])) for event, use in zip(events, self._inputs, strict=True))
         self._frequency = None if frequency is None else Input("frequency", frequency, NONNEGATIVE)
         self._outcome: dict[str, str] = {}
         for path, outcome in sequences.items():

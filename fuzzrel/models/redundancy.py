@@ -130,8 +130,8 @@ class Design:
         """Return the cost of all units."""
         return _bill({self.catalogue.versions[name]: count for name, count in self.counts.items()}, self)
 
-    def _outline(self) -> Outline:
-        return self.system._outline()
+    def outline(self) -> Outline:
+        return self.system.outline()
 
     def __repr__(self) -> str:
         return ", ".join(f"{count} × {name}" for name, count in self.counts.items())

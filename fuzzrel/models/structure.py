@@ -4,22 +4,61 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any, TypeAlias, TypedDict, Unpack, overload
 
 from fuzzrel.errors import LimitError, ModelError
+from fuzzrel.models.blocks import BlockDiagram
 from fuzzrel.models.core.graph import Graph
 from fuzzrel.models.core.part import Part
 from fuzzrel.models.core.structure import MOST_COPIES, Structure
+from fuzzrel.models.lifetimes import as_block
 from fuzzrel.numerics import is_number, whole
+
+if TYPE_CHECKING:
+    from fuzzrel.models.adequacy import Unit
+    from fuzzrel.models.ageing import Ageing
+    from fuzzrel.models.lifetimes import Lifetime
+    from fuzzrel.models.multistate import MultiState
+    from fuzzrel.models.semi_markov import SemiMarkov
+    from fuzzrel.uncertainty.cuts import Uncertain
+
+    _TwoState: TypeAlias = Lifetime | SemiMarkov | Uncertain | float
+    _Performing: TypeAlias = MultiState | Unit
 
 __all__ = ["consecutive", "k_of_n", "network", "parallel", "series"]
 
 
+class _Named(TypedDict, total=False):
+    composition: Any
+    name: str
+
+
+class _Counted(_Named, total=False):
+    count: int | Sequence[int]
+
+
+class _InLine(_Counted, total=False):
+    ring: bool
+
+
+class _Linked(_Named, total=False):
+    directed: bool
+
+
+@overload
+def series(*parts: _TwoState | Iterable[_TwoState], **options: Unpack[_Counted]) -> BlockDiagram: ...  # type: ignore[overload-overlap]
+@overload
+def series(*parts: _Performing | Iterable[_Performing], **options: Unpack[_Counted]) -> MultiState: ...
+@overload
+def series(*parts: Ageing | Lifetime | Iterable[Ageing | Lifetime], **options: Unpack[_Counted]) -> Ageing: ...
+@overload
+def series(*parts: Any, **options: Unpack[_Counted]) -> Any: ...
 def series(*parts: Any, count: int | Sequence[int] = 1, composition: Any = None, name: str = "") -> Any:
     """Join parts that are all needed.
 
-    Multi-state elements give a multi-state system. Lifetimes give a lifetime, and so do probabilities of working,
-    plain or uncertain. `count` makes copies of every part, or of each by its own number: copies share their
+    Multi-state elements and generating units give a multi-state system. Two-state parts of any kind give a block
+    diagram, and so do probabilities of working, plain or uncertain.
+    `count` makes copies of every part, or of each by its own number: copies share their
     parameters and fail independently. A named part that appears twice is one part; a bare law is a new part each time.
 
     `composition` says how performances combine: "flow" (the least in series, the sum in parallel; the default),
@@ -34,11 +73,27 @@ def series(*parts: Any, count: int | Sequence[int] = 1, composition: Any = None,
     return _build(_checked("series", None, parts, count, composition, name))
 
 
+@overload
+def parallel(*parts: _TwoState | Iterable[_TwoState], **options: Unpack[_Counted]) -> BlockDiagram: ...  # type: ignore[overload-overlap]
+@overload
+def parallel(*parts: _Performing | Iterable[_Performing], **options: Unpack[_Counted]) -> MultiState: ...
+@overload
+def parallel(*parts: Ageing | Lifetime | Iterable[Ageing | Lifetime], **options: Unpack[_Counted]) -> Ageing: ...
+@overload
+def parallel(*parts: Any, **options: Unpack[_Counted]) -> Any: ...
 def parallel(*parts: Any, count: int | Sequence[int] = 1, composition: Any = None, name: str = "") -> Any:
     """Join parts that stand in for each other, or share the work. The options are those of `series`."""
     return _build(_checked("parallel", 1, parts, count, composition, name))
 
 
+@overload
+def k_of_n(k: int, *parts: _TwoState | Iterable[_TwoState], **options: Unpack[_Counted]) -> BlockDiagram: ...  # type: ignore[overload-overlap]
+@overload
+def k_of_n(k: int, *parts: _Performing | Iterable[_Performing], **options: Unpack[_Counted]) -> MultiState: ...
+@overload
+def k_of_n(k: int, *parts: Ageing | Lifetime | Iterable[Ageing | Lifetime], **options: Unpack[_Counted]) -> Ageing: ...
+@overload
+def k_of_n(k: int, *parts: Any, **options: Unpack[_Counted]) -> Any: ...
 def k_of_n(k: int, *parts: Any, count: int | Sequence[int] = 1, composition: Any = None, name: str = "") -> Any:
     """Join parts of which at least `k` must work. The options are those of `series`.
 
@@ -48,6 +103,16 @@ def k_of_n(k: int, *parts: Any, count: int | Sequence[int] = 1, composition: Any
     return _build(_checked("k_of_n", whole("k", k), parts, count, composition, name))
 
 
+@overload
+def consecutive(k: int, *parts: _TwoState | Iterable[_TwoState], **options: Unpack[_InLine]) -> BlockDiagram: ...  # type: ignore[overload-overlap]
+@overload
+def consecutive(k: int, *parts: _Performing | Iterable[_Performing], **options: Unpack[_InLine]) -> MultiState: ...
+@overload
+def consecutive(
+    k: int, *parts: Ageing | Lifetime | Iterable[Ageing | Lifetime], **options: Unpack[_InLine]
+) -> Ageing: ...
+@overload
+def consecutive(k: int, *parts: Any, **options: Unpack[_InLine]) -> Any: ...
 def consecutive(
     k: int, *parts: Any, ring: bool = False, count: int | Sequence[int] = 1, composition: Any = None, name: str = ""
 ) -> Any:
@@ -62,6 +127,34 @@ def consecutive(
     return _build(_checked("ring" if ring else "consecutive", whole("k", k), parts, count, composition, name))
 
 
+@overload
+def network(  # type: ignore[overload-overlap]
+    links: Iterable[tuple[Hashable, Hashable, _TwoState]],
+    *,
+    source: Hashable,
+    sink: Hashable,
+    **options: Unpack[_Linked],
+) -> BlockDiagram: ...
+@overload
+def network(
+    links: Iterable[tuple[Hashable, Hashable, _Performing]],
+    *,
+    source: Hashable,
+    sink: Hashable,
+    **options: Unpack[_Linked],
+) -> MultiState: ...
+@overload
+def network(
+    links: Iterable[tuple[Hashable, Hashable, Ageing | Lifetime]],
+    *,
+    source: Hashable,
+    sink: Hashable,
+    **options: Unpack[_Linked],
+) -> Ageing: ...
+@overload
+def network(
+    links: Iterable[tuple[Hashable, Hashable, Any]], *, source: Hashable, sink: Hashable, **options: Unpack[_Linked]
+) -> Any: ...
 def network(
     links: Iterable[tuple[Hashable, Hashable, Any]],
     *,
@@ -89,14 +182,13 @@ def network(
 
 
 def _checked(gate: str, k: int | None, given: Sequence[Any], count: Any, composition: Any, name: str) -> Structure:
-    from fuzzrel.models.lifetimes import as_block
 
     if len(given) == 1 and isinstance(given[0], Iterable) and not isinstance(given[0], str | Part):
         given = given if is_number(given[0]) else list(given[0])
     if not given:
         raise ModelError(gate, None, "has no parts; give at least one")
     parts = tuple(
-        part if isinstance(part, Part) else as_block(f"{gate}, part {index}", part)
+        part._in_structure() if isinstance(part, Part) else as_block(f"{gate}, part {index}", part)
         for index, part in enumerate(given, start=1)
     )
     if is_number(count) or not isinstance(count, Iterable):
@@ -115,6 +207,6 @@ def _build(structure: Structure) -> Any:
     if depth > family._most_depth:
         fix = f"nests more than {family._most_depth:,} deep; join the parts of one gate in one call"
         raise LimitError(structure.gate, None, fix)
-    system = family._assemble(structure)
+    system = family._assemble(structure) if family._rank else BlockDiagram(structure)
     system._depth = depth
     return system

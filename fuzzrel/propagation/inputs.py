@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+import copy
 import math
-from collections.abc import Mapping
+from collections.abc import Container, Iterable, Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 
@@ -16,6 +17,8 @@ from fuzzrel.uncertainty.values import as_value, nominal, support
 
 if TYPE_CHECKING:
     from fuzzrel.propagation.quantity import Quantity
+
+_T = TypeVar("_T")
 
 
 @dataclass(frozen=True)
@@ -93,15 +96,50 @@ class Input:
         """Whether it can take one value only."""
         return bool(self.support[0] == self.support[1])
 
-    def adopt(self, owner: str) -> None:
-        """Put the name of the part that holds this input before its own. The first owner keeps it."""
-        if not self.owned:
-            self.name, self.owned = f"{owner}.{self.name}", True
-            if not isinstance(self.given, Computed) and isinstance(self.source, Variable):
-                self.source.name = self.name
+    def named_after(self, owner: str, *, again: bool = False) -> Input:
+        """Return the same input, with the name of the part that holds it before its own.
+
+        This one is left as it is. An input that has an owner keeps its name, unless it is to be named `again`.
+        """
+        return self if self.owned and not again else _Renamed(self, f"{owner}.{self.name}")
 
     def __repr__(self) -> str:
         return f"Input({self.name!r}, {self.given!r})"
+
+
+class _Alias(Variable):
+    """A variable under another name. It equals its `origin`, so that the two are one dimension."""
+
+    __slots__ = ("origin",)
+
+    def __init__(self, variable: Variable, name: str) -> None:
+        super().__init__(name, variable.value)
+        self.origin: Variable = getattr(variable, "origin", variable)
+
+    def __eq__(self, other: object) -> bool:
+        return self.origin is (other.origin if isinstance(other, _Alias) else other)
+
+    def __hash__(self) -> int:
+        return hash(self.origin)
+
+
+class _Renamed(Input):
+    """An input under another name. It equals its `origin`; where several meet, the first gives the name."""
+
+    __slots__ = ("origin",)
+
+    def __init__(self, use: Input, name: str) -> None:
+        self.origin: Input = getattr(use, "origin", use)
+        self.name, self.owned = name, True
+        self.abrupt, self.domain, self.given, self.support = use.abrupt, use.domain, use.given, use.support
+        own = isinstance(use.source, Variable) and not isinstance(use.given, Computed)
+        self.source = _Alias(use.source, name) if own else use.source  # type: ignore[arg-type]
+
+    def __eq__(self, other: object) -> bool:
+        return self.origin is (other.origin if isinstance(other, _Renamed) else other)
+
+    def __hash__(self) -> int:
+        return hash(self.origin)
 
 
 class Point:
@@ -111,12 +149,13 @@ class Point:
     be assumed of their shapes. A variable that is not listed stands at its nominal value.
     """
 
-    __slots__ = ("_computed", "inexact", "values")
+    __slots__ = ("_computed", "inexact", "phases", "values")
 
     def __init__(self, values: Mapping[Variable, Any] | None = None) -> None:
         self.values = values or {}
         self._computed: dict[Quantity, Array] = {}
         self.inexact = False  # whether an input was computed by a function with a notable or unknown error
+        self.phases: Mapping[Any, Array] = {}  # where in its period the long run of a part on a calendar is asked for
 
     def __call__(self, input_: Input) -> Array:
         source = input_.source
@@ -131,3 +170,21 @@ class Point:
     def shape(self) -> tuple[int, ...]:
         """The shape of the batch."""
         return np.broadcast_shapes(*{value.shape for value in self.values.values()})
+
+
+def renamed(holder: _T, inputs: Iterable[Input], owner: str, *, again: Container[Input] = ()) -> _T:
+    """Return a copy of the `holder` of some inputs, in which they are named after an owner; itself if all have one."""
+    twins = {use: use.named_after(owner, again=True) for use in inputs if not use.owned or use in again}
+    if not twins:
+        return holder
+
+    def swapped(value: Any) -> Any:
+        if type(value) is dict:
+            return {swapped(key): swapped(item) for key, item in value.items()}
+        if type(value) in (list, tuple):
+            return type(value)(map(swapped, value))
+        return twins.get(value, value) if isinstance(value, Input) else value
+
+    twin = copy.copy(holder)
+    vars(twin).update(swapped(vars(holder)))
+    return twin

@@ -95,10 +95,26 @@ def telling(records: Sequence[Mapping[str, Any]], time_unit: str = "") -> list[d
 
 def text(result: Result) -> str:
     """Write a crisp result as its number, and any other as a small table of cuts."""
+    labels = result._space.quantity.labels
+    if result.crisp and any(np.ndim(result.axes[axis]) for axis in labels):
+        return _named_values(result)
     if result.crisp:
         return np.array2string(np.asarray(result)) if result.shape else repr(float(result))
     title, grid = _table(result)
     return "\n".join([title, *aligned(grid)])
+
+
+def _named_values(result: Result) -> str:
+    """Write a crisp result with a line for each state or event, under its name."""
+    vectors = [name for name, axis in result.axes.items() if np.ndim(axis)]
+    values = np.asarray(result).ravel().tolist()
+    lines = [
+        [*(number(named(result._space.quantity.labels, place)[axis]) for axis in vectors), number(value)]
+        for place, value in zip(places(result), values, strict=True)
+    ]
+    if len(lines) > _MOST_SHOWN:
+        lines = [*lines[: _MOST_SHOWN // 2], ["…"] * len(lines[0]), *lines[-_MOST_SHOWN // 2 :]]
+    return "\n".join(aligned([[*vectors, result.name], *lines], left=len(vectors)))
 
 
 def aligned(grid: Sequence[Sequence[str]], *, left: int = 0) -> list[str]:
@@ -121,10 +137,12 @@ def plot(result: Result, ax: Axes | None, alphas: Array | None, label: str) -> A
     from fuzzrel.plotting import cuts, evidence
 
     vectors = {name: axis for name, axis in result._space.quantity.axes.items() if axis.ndim}
-    long = [name for name, axis in vectors.items() if name != "state" and np.isfinite(axis).sum() > 3]
+    long = [name for name, axis in vectors.items() if name not in ("state", "event") and np.isfinite(axis).sum() > 3]
     name, cells = result.name.replace("_", " "), places(result)
     if not long:
-        labels = [_label({key: place[key] for key in vectors}, label) for place in cells]
+        labels = [
+            label_of(result._space.quantity.labels, {key: place[key] for key in vectors}, label) for place in cells
+        ]
         if result._draws:
             x, plausibility, belief = (part.reshape(len(part), -1) for part in result._draws.random_set.curves())
             return evidence.probability_box(x, plausibility, belief, name=name, labels=labels, ax=ax)
@@ -142,7 +160,7 @@ def plot(result: Result, ax: Axes | None, alphas: Array | None, label: str) -> A
         for end in (_bands(result) if result.random else result._quick._cuts(alphas))
     )
     series = dict.fromkeys(tuple((key, place[key]) for key in vectors if key != along) for place in cells)
-    labels = [_label(dict(place), label) for place in series]
+    labels = [label_of(result._space.quantity.labels, dict(place), label) for place in series]
     if result.random:
         return evidence.scatter_bands(x[order], lower, upper, names=(along, name), labels=labels, ax=ax)
     return cuts.fan(x[order], alphas, lower, upper, names=(along, name), labels=labels, ax=ax)
@@ -168,9 +186,20 @@ def shown(place: dict[str, Any]) -> dict[str, Any]:
     return record
 
 
-def _label(place: dict[str, Any], first: str = "") -> str:
-    parts = ["steady state" if value == "steady" else f"{name} {number(value)}" for name, value in shown(place).items()]
-    return ", ".join(filter(None, [first, *parts]))
+def named(labels: Mapping[str, Sequence[Any]], place: Mapping[str, Any]) -> dict[str, Any]:
+    """Like `shown`, with states and events by their names where they have any."""
+    return shown(dict(place)) | {axis: str(labels[axis][int(place[axis])]) for axis in place if axis in labels}
+
+
+def label_of(labels: Mapping[str, Sequence[Any]], place: dict[str, Any], first: str = "") -> str:
+    """Word a place on the axes of a result."""
+
+    def worded(axis: str, value: Any) -> str:
+        if axis in labels:
+            return value
+        return "steady state" if value == "steady" else f"{axis} {number(value)}"
+
+    return ", ".join(filter(None, [first, *(worded(*pair) for pair in named(labels, place).items())]))
 
 
 def _table(result: Result) -> tuple[str, list[list[str]]]:
@@ -185,9 +214,12 @@ def _table(result: Result) -> tuple[str, list[list[str]]]:
         header = [*header[:-3], *["alpha"] * draws.graded, *_SCATTER, *["sampling_error"] * draws.sampled]
         listed = f"{len(draws.masses):,} product{'s' * (len(draws.masses) > 1)} of focal intervals, {proof}"
         proof = f"{result.samples:,} samples, seed {draws.options.seed}" if draws.sampled else listed
+    cells = places(result) if quantity.labels else []
+    for index, row in enumerate(records if cells else ()):
+        row |= named(quantity.labels, cells[index * len(cells) // len(records)])
     half = _MOST_SHOWN // 2
     if len(records) > _MOST_SHOWN:
         records = [*records[:half], dict.fromkeys(header, "…"), *records[-half:]]
     lines = [[number(row[name]) for name in header] for row in records]
     header = [(_SCATTER.get(name, name) if draws else name).replace("_", " ") for name in header]
-    return f"{_label(single, quantity.name)} ({method}{proof})", [header, *lines]
+    return f"{label_of(quantity.labels, single, quantity.name)} ({method}{proof})", [header, *lines]

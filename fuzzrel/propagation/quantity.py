@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,6 +17,10 @@ from fuzzrel.propagation.inputs import Input, Point, Variable
 from fuzzrel.propagation.simplex import Simplex
 
 MOST_TIMES = 1_000_000
+PROBABILITIES = frozenset({
+    "availability", "unavailability", "mean_availability", "renewal_availability", "renewal_unavailability",
+    "reliability", "unreliability", "risk", "top_event", "average_top_event", "state_probability", "efficiency", "lolp",
+})  # fmt: skip
 
 
 class Ranking(NamedTuple):
@@ -56,6 +60,10 @@ class Quantity:
     model: Any = None
     columns: Callable[..., dict[str, Any]] | None = None
     """`columns(alpha, **axes)` gives further columns for a row of the result's table."""
+    labels: Mapping[str, Sequence[Any]] = field(default_factory=dict)
+    """For an axis of whole numbers from 0, such as states or events, the name of each."""
+    terms: Sequence[Quantity] = ()
+    """The quantities that this one is a formula of."""
 
     @cached_property
     def shape(self) -> tuple[int, ...]:
@@ -79,6 +87,14 @@ class Quantity:
         sources = (input_.source for input_ in self.inputs)
         inner = (quantity for source in sources if isinstance(source, Quantity) for quantity in source.nested)
         return [self, *dict.fromkeys(inner)]
+
+    @cached_property
+    def subjects(self) -> list[Any]:
+        """The models whose probabilities of working or failing enter this quantity."""
+        if self.name in PROBABILITIES and self.model is not None:
+            return [self.model]
+        sources = [*self.terms, *(use.source for use in self.inputs if isinstance(use.source, Quantity))]
+        return list({id(model): model for source in sources for model in source.subjects}.values())
 
     def value(self, at: Point, axes: Mapping[str, Array]) -> Array:
         """Evaluate the function for use in another. Its limits of error are left out, and noted on the point."""
@@ -117,3 +133,8 @@ def time_axis(t: Any, *, steady: bool = True) -> Array:
 
 def _time(item: Any) -> Any:
     return math.inf if isinstance(item, str) and item.strip().lower() == "steady" else item
+
+
+def quantity_of(use: Input) -> Quantity:
+    """Return an input as a quantity, so that a formula or another model can share it."""
+    return Quantity(use.name, partial(value_of, use), {use: RISING})

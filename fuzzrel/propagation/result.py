@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fuzzrel.errors import FuzzrelWarning, ModelError
+from fuzzrel.errors import FuzzrelWarning, ModelError, choose_from
 from fuzzrel.numerics import Array, finite, plain, whole
 from fuzzrel.propagation import presentation
 from fuzzrel.propagation.engine import TOLERANCE, Extremes, Options, extremes
@@ -46,6 +46,7 @@ class Result(Events, Computed, Arithmetic):
     """A quantity of a model, as a function of inputs that may be uncertain.
 
     It computes cuts as they are asked for, and keeps them. With crisp inputs it acts as a number or an array.
+    States and events are picked by name, as in ``result["down"]``.
     Arithmetic on results is exact for the inputs that they share, and a single result can be a model's input.
     Where some input is a belief structure or a distribution, the cuts bound the mean, and `belief`, `plausibility`
     and `quantile_bounds` describe the scatter around it.
@@ -272,8 +273,12 @@ class Result(Events, Computed, Arithmetic):
     def __getitem__(self, index: Any) -> Self:
         places = index if isinstance(index, tuple) else (index,)
         vectors = {name: axis for name, axis in self._space.quantity.axes.items() if axis.ndim}
+        named = [name for name in vectors if name in self._space.quantity.labels]
+        if named and len(places) == 1 and _is_name(index):  # a name alone picks along the axis that has names
+            places = (*[slice(None)] * list(vectors).index(named[0]), index)
         if len(places) > len(vectors):
             raise IndexError(f"{self.name} has {len(vectors)} dimensions")
+        places = tuple(self._place(name, place) for name, place in zip(vectors, places, strict=False))
         part = self._on(**{name: axis[place] for (name, axis), place in zip(vectors.items(), places, strict=False)})
         if all(
             isinstance(place, int | np.integer | slice) for place in places
@@ -281,6 +286,19 @@ class Result(Events, Computed, Arithmetic):
             own = (slice(None), *places)
             part._known = {key: Extremes(*(array[own] for array in found)) for key, found in self._known.items()}
         return part
+
+    def _place(self, axis: str, index: Any) -> Any:
+        """Turn the name of a state or an event, or a list of them, into its place on an axis."""
+        if not _is_name(index):
+            return index
+        if isinstance(index, list):
+            return [self._place(axis, name) for name in index]
+        quantity = self._space.quantity
+        labels = quantity.labels.get(axis)
+        names = [] if labels is None else [str(labels[number]) for number in quantity.axes[axis]]
+        if index not in names:
+            raise ModelError(axis, index, f"is no name in this {self.name}; {choose_from(index, names)}")
+        return names.index(index)
 
     def __len__(self) -> int:
         if not self.shape:
@@ -341,6 +359,10 @@ class Result(Events, Computed, Arithmetic):
 
     def _repr_html_(self) -> str:
         return presentation.html(self)
+
+
+def _is_name(index: Any) -> bool:
+    return isinstance(index, str) or (isinstance(index, list) and any(isinstance(item, str) for item in index))
 
 
 def _nest(known: dict[float, Extremes]) -> None:

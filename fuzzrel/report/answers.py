@@ -71,6 +71,7 @@ class Answer:
     def name(self) -> str:
         """What is measured, and when."""
         row = self.result.rows(1)[0]
+        row |= presentation.named(self.result._space.quantity.labels, self.result.axes)
         others = [f"for {axis} {presentation.number(row[axis])}" for axis in self.result.axes if axis != "time"]
         method = [f"by the {row['method']} method"] * (row["method"] != "extension")
         return (

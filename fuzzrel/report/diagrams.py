@@ -6,9 +6,7 @@ import math
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-from fuzzrel.models.core.structure import Outline
-from fuzzrel.models.markov import MarkovElement
-from fuzzrel.models.multistate import MultiState
+from fuzzrel.models.core.structure import Outline, StateDiagram
 from fuzzrel.propagation.parameter import Parameter
 from fuzzrel.propagation.presentation import number
 from fuzzrel.report.drawing import LETTER, Drawing, box, short, text, wire
@@ -24,16 +22,15 @@ _SYMBOLS = {"AND": "M-17 26V14a17 14 0 0 1 34 0V26Z", "OR": "M-19 28Q-19 8 0 0Q1
 
 def diagrams(model: Any) -> Iterator[Figure]:
     """Draw a model's structure, if it has one, and each of its Markov elements."""
-    outline = model._outline() if hasattr(model, "_outline") else None
+    outline = model.outline() if hasattr(model, "outline") else None
     if outline is not None and outline.children:
         pruned = _pruned(outline)
         caption = "The fault tree" if outline.kind == "gate" else "The structure"
         drawing = _tree(pruned) if outline.kind == "gate" else _row([_blocks(pruned)], _GAP)
         yield Figure(caption + ", in part" * (pruned != outline), drawing.whole(caption))
-    elements = model.elements if isinstance(model, MultiState) else []
-    chains = [e for e in elements if isinstance(e, MarkovElement) and len(e.states) <= _MOST_STATES]
-    for element in chains[:_MOST_CHAINS]:
-        yield Figure(f"{element.name}: states with their performances, and rates", _chain(element).whole(element.name))
+    chains = model.state_diagrams() if hasattr(model, "state_diagrams") else ()
+    for chain in [chain for chain in chains if len(chain.states) <= _MOST_STATES][:_MOST_CHAINS]:
+        yield Figure(f"{chain.name}: states with their performances, and rates", _chain(chain).whole(chain.name))
 
 
 def _pruned(outline: Outline) -> Outline:
@@ -131,12 +128,10 @@ def _stack(events: Sequence[Drawing]) -> Drawing:
     return Drawing(10 + max(event.width for event in events), y - 6, 0, svg)
 
 
-def _chain(element: MarkovElement) -> Drawing:
+def _chain(chain: StateDiagram) -> Drawing:
     """Draw the states in a row, the best first, with failures as arcs above and repairs below."""
-    pairs = list(zip(element.states, element._performances, strict=True))[::-1]
-    boxes = [box(str(state), _brief(use.given)) for state, use in pairs]
-    place = {state: index for index, (state, _) in enumerate(pairs)}
-    moves = [(place[source], place[target], _brief(rate)) for (source, target), rate in element.transitions.items()]
+    boxes, last = [box(state, _brief(level)) for state, level in chain.states[::-1]], len(chain.states) - 1
+    moves = [(last - source, last - target, _brief(rate)) for source, target, rate in chain.moves]
     widest = max(part.width for part in boxes)
     pitch = max([widest + 24, *(0.85 * LETTER * len(label) + 30 for _, _, label in moves)])
     above, below = (max([0, *(30 * (b - a) * way + 8 for a, b, _ in moves)]) for way in (1, -1))

@@ -144,7 +144,7 @@ class _Report:
         """Hash the model's files or, without any, its structure and inputs."""
         if self.opened.sources:
             return self.opened.digest
-        form = self.model._outline() if hasattr(self.model, "_outline") else type(self.model).__name__
+        form = self.model.outline() if hasattr(self.model, "outline") else type(self.model).__name__
         values = [
             (_described(name, value), repr(value) * (not isinstance(value, Result)))
             for name, value in self.inputs.items()

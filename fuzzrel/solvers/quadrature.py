@@ -10,12 +10,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fuzzrel.errors import FuzzrelWarning
-from fuzzrel.numerics import Array
+from fuzzrel.numerics import Array, chunks
 from fuzzrel.solvers.roots import first_true
 
 _NODES = np.array([-1, -math.sqrt(3 / 7), 0, math.sqrt(3 / 7), 1])  # Lobatto's rule includes the ends, so it sees jumps
 _WEIGHTS = np.array([9, 49, 64, 49, 9]) / 90
 _MOST_PANELS = 20_000
+_PANELS_AT_ONCE = 512
+_SLIVER = 1e-13  # wider than the rounding of a date
+_FIRST_EDGES = np.concatenate([[1e-6, 1e-4, 1e-2], np.linspace(0, 1, 8)[:-1] ** 1.1])  # of no regular spacing
 _LOG_EDGES = np.array([-300, -100, -45, -20, -8, -3, -1, -0.3, -0.03, 0, 0.03, 0.3, 1, 2, 4, 8, 16, 40, 100, 230])
 
 
@@ -53,6 +56,16 @@ def integrate(function: Callable[[Array], Array], edges: ArrayLike, *, tolerance
                 break
     warnings.warn(f"an integral did not reach the relative accuracy {tolerance:g}", FuzzrelWarning, stacklevel=2)
     return total + coarse.sum(axis=0)
+
+
+def integrate_across(function: Callable[[Array], Array], start: float, end: float, jumps: Array) -> Array:
+    """Integrate a curve over time that is smooth but for its `jumps`, each of which gets a sliver of its own."""
+    jumps = np.unique(jumps[(jumps >= start) & (jumps <= end)])
+    edges = np.concatenate([start + (end - start) * _FIRST_EDGES, [end], jumps * (1 - _SLIVER), jumps * (1 + _SLIVER)])
+    edges = np.unique(np.clip(edges, start, end))
+    return sum(  # type: ignore[return-value]
+        integrate(function, edges[part.start : part.stop + 1]) for part in chunks(len(edges) - 1, _PANELS_AT_ONCE)
+    )
 
 
 def time_scale(curve: Callable[[Array], Array], shape: tuple[int, ...]) -> Array:

@@ -84,5 +84,5 @@ def test_an_element_against_simulation():
 def test_refusals():
     with pytest.raises(fr.ModelError, match=r"lathe\.success = 1\.2: is a probability"):
         StandbyElement("lathe", 1, **RATES, success=1.2)
-    with pytest.raises(fr.ModelError, match="delay = 3: must be a lifetime"):
-        StandbyPair(Exponential(1), Exponential(1), delay=3)
+    with pytest.raises(fr.ModelError, match="delay = -3: must be above 0"):
+        StandbyPair(Exponential(1), Exponential(1), delay=-3)

@@ -27,9 +27,8 @@ from fuzzrel.models.multistate.demand import Demand
 from fuzzrel.models.multistate.elements import BaseElement
 from fuzzrel.models.redundancy import Catalogue, Design, Version
 from fuzzrel.numerics import Array, finite
-from fuzzrel.propagation.directions import RISING
 from fuzzrel.propagation.inputs import Input, Point
-from fuzzrel.propagation.quantity import Quantity, time_axis
+from fuzzrel.propagation.quantity import quantity_of, time_axis
 from fuzzrel.propagation.result import Result
 
 MOST_FRONT = 2000
@@ -208,4 +207,4 @@ class _Allocation(Problem):
 
 
 def _value(use: Input) -> Result:
-    return Result(Quantity(use.name, lambda at: at(use), {use: RISING}))
+    return Result(quantity_of(use))

@@ -8,8 +8,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from fuzzrel.analysis.decisions.criteria import Criterion, MostPlausible
-from fuzzrel.models.ageing.hazards import bare
 from fuzzrel.models.lifetimes import Weibull
+from fuzzrel.models.lifetimes.hazards import bare
 from fuzzrel.models.maintenance import MinimalRepair, Policy
 from fuzzrel.numerics import Array
 from fuzzrel.propagation.inputs import Input, Variable

@@ -2,22 +2,14 @@
 
 from __future__ import annotations
 
-from collections import Counter
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from fuzzrel.analysis.executors import Workers, run
 from fuzzrel.analysis.influence.factors import space_of
 from fuzzrel.errors import ModelError
-from fuzzrel.models.multistate.elements import BaseElement
-from fuzzrel.models.multistate.measure import Measure
-from fuzzrel.numerics import Array, Estimate
-from fuzzrel.propagation.directions import EITHER, FALLING, RISING, UNKNOWN
-from fuzzrel.propagation.inputs import Point
 from fuzzrel.propagation.quantity import Quantity
 from fuzzrel.propagation.result import Result
 from fuzzrel.propagation.space import Space
@@ -85,60 +77,13 @@ def importance(result: Result) -> Importance:
     2.5 to 10
     """
     space = space_of(result)
-    measure = space.quantity.function
-    if not isinstance(measure, Measure) or measure.trend not in (RISING, FALLING) or not result._nested:
+    model = space.quantity.model
+    found = model.worths(space.quantity, Worths._fields) if hasattr(model, "worths") and result._nested else None
+    if found is None:
         fix = "must be the availability, unavailability, expected performance or deficiency of a multi-state system"
-        raise ModelError("result", result.name, f"{fix}, by the default method")
-    worths: dict[str, Worths] = {}
-    for element in measure.elements:
-        if element.name in worths:
-            raise ModelError("element", element.name, "is the name of two elements; give each its own, or use count")
-        quantities = (_quantity(space.quantity, _Worth(measure, element, kind)) for kind in Worths._fields)
-        worths[element.name] = Worths(*(Result(Space(own, space.changes), result._options) for own in quantities))
-    return Importance(worths)
+        raise ModelError("result", result.name, f"{fix}, by the default method; other systems have .importance()")
 
+    def like(quantity: Quantity) -> Result:
+        return Result(Space(quantity, space.changes), result._options)
 
-@dataclass(frozen=True)
-class _Worth:
-    """The crisp function of one measure of one element."""
-
-    measure: Measure
-    element: BaseElement
-    kind: str
-
-    def __call__(self, at: Point, **axes: Array) -> Array | Estimate:
-        whole = self.measure(at, **axes)
-        y = whole.value if isinstance(whole, Estimate) else whole
-        held = self.measure.state_slopes(at, **axes)[self.element] / self.measure.system._copies[self.element]
-        less, more = (held[..., 0], held[..., -1])[:: self.measure.trend.value]
-        above, below = {"birnbaum": (more, less), "achievement_worth": (more, y)}.get(self.kind, (y, less))
-        same = np.abs(above - below) <= 4 * np.spacing(np.abs(above))  # equal sums may be rounded differently
-        value = np.where(same, 0, above - below) if self.kind == "birnbaum" else np.where(same, 1, above / below)
-        return Estimate(value, *np.full(2, np.nan)) if isinstance(whole, Estimate) else value
-
-
-def _quantity(base: Quantity, worth: _Worth) -> Quantity:
-    """Declare what is known of a measure.
-
-    y, y⁺ and y⁻ are linear in the probabilities of an element without copies. Their differences and ratios are
-    therefore monotone along any straight line of those probabilities, and have their extremes at its ends.
-    """
-    measure = worth.measure
-    single = [element for element, copies in measure.system._copies.items() if copies == 1]
-    elsewhere = {use for element in measure.elements if element not in single for use in element._trends}
-    owners = [use for element in single for use in element._trends]
-    elsewhere |= measure.placing | {use for use, count in Counter(owners).items() if count > 1}
-    straight = {use for element in single for use in element._straight} - elsewhere
-    at_last = {use for element in single for use in element._straight_at_last} - elsewhere
-    known = {use for use, direction in base.inputs.items() if direction is not UNKNOWN}
-    return Quantity(
-        worth.kind,
-        worth,
-        {use: EITHER if use in straight and use in known else UNKNOWN for use in base.inputs},
-        base.axes,
-        dict.fromkeys(base.simplexes),
-        steady=dict.fromkeys(at_last & (known | base.steady.keys()) if "time" in base.axes else (), EITHER),
-        assumes=base.assumes,
-        rugged=any(not use.crisp for use in measure.placing),
-        model=base.model,
-    )
+    return Importance({name: Worths(*map(like, own)) for name, own in found.items()})

@@ -102,7 +102,7 @@ class Sensitivity:
         (name, axis), *others = vectors.items()
         if not others and name != "state" and np.isfinite(axis).sum() > 3:
             return name, axis
-        return "", [presentation._label({name: place[name] for name in vectors}) for place in self._places]
+        return "", [presentation.label_of({}, {name: place[name] for name in vectors}) for place in self._places]
 
     def _order(self, cell: int | None = None) -> Array:
         key = self._columns[self.key][:, slice(None) if cell is None else [cell]]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import inspect
 import math
 import warnings
 from collections.abc import Mapping, Sequence
@@ -12,7 +13,6 @@ import numpy as np
 
 from fuzzrel.analysis.executors import Workers, connected, run
 from fuzzrel.analysis.simulation.estimates import Simulated, Simulation
-from fuzzrel.analysis.simulation.experiments import experiment_of
 from fuzzrel.analysis.simulation.tally import Tally
 from fuzzrel.errors import FuzzrelWarning, LimitError, ModelError, choose_from
 from fuzzrel.models.core.experiment import Experiment
@@ -69,7 +69,7 @@ def simulate(
     usual = USUAL_RUNS if precision is None else USUAL_CEILING
     most, seed = whole("runs", usual if runs is None else runs, least=2, most=MOST_RUNS), whole("seed", seed, least=0)
     asked = [quantities] if isinstance(quantities, str) else list(quantities or ())
-    experiment = experiment_of(model, t, asked, options)
+    experiment = _experiment(model, t, asked, options)
     names = _chosen(experiment, asked)
     _warn_if_uncertain(experiment)
     if experiment.size > MOST_PER_RUN:
@@ -102,6 +102,18 @@ def simulate(
         return Simulated(name, tally, observed, confidence)
 
     return Simulation({name: simulated(name) for name in names}, done, seed)
+
+
+def _experiment(model: Any, t: Any, asked: Sequence[str], options: Mapping[str, Any]) -> Experiment:
+    """Ask the model what to draw, and refuse an option that it does not know."""
+    if not hasattr(model, "experiment"):
+        fix = "cannot be simulated; give a lifetime, a block diagram, a fault tree, a multi-state system or a process"
+        raise ModelError("model", type(model).__name__, fix)
+    known = list(inspect.signature(model.experiment).parameters)[2:]
+    for name in options.keys() - set(known):
+        usual = ["quantities", "runs", "precision", "relative", "confidence", "seed", "workers", "progress"]
+        raise ModelError(name, options[name], f"is no option for this model; {choose_from(name, [*known, *usual])}")
+    return model.experiment(t, asked, **options)
 
 
 def _chosen(experiment: Experiment, asked: list[str]) -> list[str]:

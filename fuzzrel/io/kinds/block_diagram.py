@@ -13,8 +13,8 @@ from fuzzrel.io.schema import Count, Document, Law, Section, Value
 from fuzzrel.io.structures import Network, Structures
 from fuzzrel.io.values import Reader, within
 from fuzzrel.models.blocks import Component
-from fuzzrel.models.blocks.block import Block, as_repair
-from fuzzrel.models.lifetimes import Exponential, Lifetime, OnDemand
+from fuzzrel.models.blocks.block import Block
+from fuzzrel.models.lifetimes import Exponential, Lifetime, OnDemand, as_duration
 
 _WAYS = ("lifetime", "rate", "mttf", "reliability", "unreliability")
 
@@ -63,7 +63,7 @@ class File(Document):
         repair = _read_repair("system.repair", self.system.repair, reader)
         repaired = any(part.repair for part in parts.values())
         lasting = any(isinstance(part.lifetime, OnDemand) for part in parts.values())
-        renewal = None if repair is None else as_repair("system.repair", repair)
+        renewal = None if repair is None else as_duration("system.repair", repair)
         return system, _questions(system, renewal, repaired=repaired, lasting=lasting)
 
 

@@ -17,8 +17,9 @@ from fuzzrel.io.open_psa.document import Node
 from fuzzrel.io.trees import CAPS
 from fuzzrel.models.core.structure import MOST_DEPTH
 from fuzzrel.models.fault_trees.expressions import FIXED, MANY, TIME, Expression, ExpressionLaw
-from fuzzrel.models.fault_trees.laws import Law, PeriodicTest, Repairable
-from fuzzrel.models.lifetimes import Exponential, Weibull
+from fuzzrel.models.fault_trees.laws import Repairable
+from fuzzrel.models.lifetimes import Exponential, Lifetime, Weibull
+from fuzzrel.models.maintenance.periodic_test import PeriodicTest
 from fuzzrel.propagation.inputs import Point
 from fuzzrel.propagation.parameter import Parameter
 from fuzzrel.uncertainty.fuzzy import Interval, Trapezoidal, Triangular
@@ -149,7 +150,7 @@ class Stochastic:
         def named(*roles: str) -> dict[str, Any]:
             return {role: self.value(inner, owner, role) for role, inner in zip(roles, given, strict=False)}
 
-        law: Law
+        law: Lifetime
         if node.tag == "exponential":
             law = Exponential(**named("rate"))
         elif node.tag == "GLM":
@@ -162,9 +163,7 @@ class Stochastic:
             law = PeriodicTest(**options | {"available_in_test": bool(float(options.get("available_in_test", 1)))})
         if time.fixed and time.ends[0] < 0 and node.tag != "Weibull":
             raise last.error("is a time and cannot be negative", time.ends[0])
-        for use in law.inputs:
-            use.adopt(owner.name)
-        return Expression.probability(law, time)
+        return Expression.probability(law.named_after(owner.name), time)
 
     def _deviate(self, node: Node, owner: Definition) -> Expression:
         first, *others = node.operands(*deviates.ARGUMENTS[node.tag])

@@ -16,8 +16,9 @@ from fuzzrel.io.open_psa.stochastic import FUZZY, PERIODIC_TESTS
 from fuzzrel.models.fault_trees import CommonCause, FaultTree, Gate
 from fuzzrel.models.fault_trees.expressions import TIME, Expression, ExpressionLaw
 from fuzzrel.models.fault_trees.gates import bottom_up, names_in
-from fuzzrel.models.fault_trees.laws import PeriodicTest, Repairable, Unquantified
+from fuzzrel.models.fault_trees.laws import Repairable, Unquantified
 from fuzzrel.models.lifetimes import Exponential, OnDemand, Weibull
+from fuzzrel.models.maintenance.periodic_test import PeriodicTest
 from fuzzrel.propagation.directions import FALLING
 from fuzzrel.propagation.inputs import Input, NamedVariable, Variable
 from fuzzrel.uncertainty.distribution import Distribution
@@ -37,7 +38,7 @@ def write_open_psa(tree: FaultTree, path: FilePath) -> None:
     if not isinstance(tree, FaultTree):
         raise ModelError("tree", tree, "must be a FaultTree; write write_open_psa(tree, path)")
     root = _Writer(tree).model()
-    if tree.mission_time not in (None, MISSION_TIME) and not tree._timeless:
+    if tree.mission_time not in (None, MISSION_TIME) and not tree.timeless:
         note = f"Open-PSA holds no mission time; give {tree.mission_time:g} again when you analyse {path}"
         warnings.warn(note, FuzzrelWarning, stacklevel=2)
     indent(root)

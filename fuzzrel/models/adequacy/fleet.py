@@ -6,16 +6,27 @@ import hashlib
 import math
 import warnings
 from collections import Counter
-from collections.abc import Callable, Iterable
-from functools import cached_property
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from fuzzrel.errors import FuzzrelWarning, LimitError, ModelError
+from fuzzrel.models.adequacy.parts import Served, Supplier
 from fuzzrel.models.adequacy.unit import MOST_UNITS, Unit
+from fuzzrel.models.core.averages import (
+    LONG_RUN,
+    calendars_of,
+    refuse_in_step,
+)
+from fuzzrel.models.core.knowledge import Knowledge
+from fuzzrel.models.core.part import Part
+from fuzzrel.models.core.sharing import Member, check_apart
+from fuzzrel.models.multistate import MultiState
 from fuzzrel.numerics import Array, Estimate, finite, floats, is_number, pick, stack
-from fuzzrel.propagation.directions import RISING, UNKNOWN, Direction
+from fuzzrel.propagation.directions import RISING, UNKNOWN, Direction, agree
 from fuzzrel.propagation.inputs import NONNEGATIVE, POSITIVE, Input, Point
 from fuzzrel.propagation.quantity import Quantity
 from fuzzrel.propagation.result import Result
@@ -65,9 +76,10 @@ class _Batch(NamedTuple):
         return _each(answer, lambda values: values.reshape(*self.shape, -1))
 
 
-class Fleet:
+class Fleet(Part):
     """Independent generating units on one bus, against a load. Load is lost while capacity is below it.
 
+    A unit is a `Unit`, or any multi-state element or system, which then stands in its long run.
     `load` is a series with one value for every `step_hours` hours, or one number, which may be uncertain.
     `load_scale` multiplies it and may be uncertain too. Indices are totals over the series: per year if it spans one.
 
@@ -82,7 +94,7 @@ class Fleet:
 
     def __init__(
         self,
-        units: Iterable[Unit],
+        units: Iterable[Unit | MultiState],
         load: Any,
         *,
         load_scale: Any = 1,
@@ -90,6 +102,7 @@ class Fleet:
         resolution: float | None = None,
     ) -> None:
         self.units = _checked(units)
+        self._units = [unit if isinstance(unit, Unit) else Supplier(unit) for unit in self.units]
         self.step_hours = _positive("step_hours", step_hours)
         self.resolution = None if resolution is None else _positive("resolution", resolution)
         self._scales = [Input("load_scale", load_scale, POSITIVE)]
@@ -102,7 +115,7 @@ class Fleet:
         self._recent: dict[bytes, Array | Estimate] = {}
 
     def __repr__(self) -> str:
-        count = sum(unit.count for unit in self.units)
+        count = sum(unit.count for unit in self._units)
         return f"<Fleet: {count:,} units, capacity {self.capacity:.7g}, peak {self.peak:.7g}, {self.hours:,g} h>"
 
     @property
@@ -147,8 +160,35 @@ class Fleet:
         The series is taken to repeat. Every outage needs its mean duration. Frequency is not monotone in the
         outage rates, as spells merge when they grow, so its bounds come from a search.
         """
-        inputs = {use: way for unit in self.units for use, way in unit._frequency_directions().items()}
+        inputs = {use: way for unit in self._units for use, way in unit._frequency_directions().items()}
         return self._result("loss_frequency", self._frequency, inputs | dict.fromkeys(self._scales, UNKNOWN))
+
+    def availability(self, t: Any = "steady") -> Result:
+        """Return the probability that the load is covered at a random time of the series, which no `t` changes."""
+        return self.two_state().availability(t)
+
+    def unavailability(self, t: Any = "steady") -> Result:
+        """Return the probability that load is lost: the `lolp`."""
+        return self.two_state().unavailability(t)
+
+    def mean_availability(self, until: Any = "steady") -> Result:
+        """Return the `availability`, as the units are in their long-run state from the start."""
+        return self.two_state().mean_availability(until)
+
+    def failure_frequency(self) -> Result:
+        """Return how often a spell of lost load begins, per hour."""
+        spells = self.loss_frequency()._space.quantity
+        return Result(replace(spells, name="failure_frequency", function=partial(_per, self.hours, spells)))
+
+    @property
+    def members(self) -> Mapping[str, Member]:
+        return {name: member for unit in self.units for name, member in unit.members.items()}
+
+    def two_state(self) -> Served:
+        return Served(self, varies=bool(np.ptp(self._load)))
+
+    def _in_structure(self) -> Part:
+        return self.two_state()
 
     def outage_table(self, outage: Any = None) -> Result:
         """The capacity outage probability table: P(capacity on outage ≥ x) for each x of `outage`.
@@ -158,11 +198,12 @@ class Fleet:
         levels = self._batch(Point()).outages.levels() if outage is None else floats("outage", outage).copy()
         if levels.ndim > 1 or not levels.size:
             raise ModelError("outage", outage, "must be an amount of capacity, or a list of them")
-        inputs = self._unit_directions | {unit._capacity: RISING for unit in self.units}
+        inputs = agree(pair for unit in self._units for pair in unit._table_directions().items())
         return self._result("outage_probability", self._exceedance, inputs, outage=levels)
 
     def _result(self, name: str, function: Callable[..., Any], inputs: dict[Input, Direction], **axes: Array) -> Result:
-        return Result(Quantity(name, function, inputs, axes, model=self))
+        others = Knowledge.joined((RISING, unit.knowledge) for unit in self._units if isinstance(unit, Supplier))
+        return Result(others._replace(inputs=inputs).quantity(name, function, axes, model=self))
 
     def _index(self, name: str, column: int, factor: float) -> Result:
         """An index that falls with capacity and rises with load, so that the ends of a cut give its exact bounds."""
@@ -174,7 +215,7 @@ class Fleet:
 
     @cached_property
     def _unit_directions(self) -> dict[Input, Direction]:
-        return {use: direction for unit in self.units for use, direction in unit._directions().items()}
+        return agree(pair for unit in self._units for pair in unit._directions().items())
 
     @cached_property
     def _curve(self) -> _Curve:
@@ -192,22 +233,22 @@ class Fleet:
         return _Curve(before[before < self._load]), _Curve(self._load[before < self._load])
 
     def _installed(self, at: Point) -> Array:
-        return np.asarray(sum(unit.count * at(unit._capacity) for unit in self.units))
+        return np.asarray(sum(unit.count * unit._installed(at) for unit in self._units))
 
     def _scale(self, at: Point) -> Array:
         return np.maximum(math.prod(at(scale) for scale in self._scales), 1e-150)  # capacity is divided by it
 
     def _batch(self, at: Point, *, timed: bool = False) -> _Batch:
         """Read the inputs. If `timed`, each probability has its outage's frequency as a tiny imaginary part."""
-        sizes = stack([size for unit in self.units for size in unit._sizes(at)])
-        chances = stack([chance for unit in self.units for chance in unit._probabilities(at)])
+        sizes = stack([size for unit in self._units for size in unit._sizes(at)])
+        chances = stack([chance for unit in self._units for chance in unit._probabilities(at)])
         if timed:
-            chances = chances + 1j * _COMPLEX_STEP * stack([f for unit in self.units for f in unit._frequencies(at)])
+            chances = chances + 1j * _COMPLEX_STEP * stack([f for unit in self._units for f in unit._frequencies(at)])
         arrays = [sizes, chances, self._installed(at)[..., None], self._scale(at)[..., None]]
         shape = np.broadcast_shapes(*(array.shape[:-1] for array in arrays))
         sizes, chances, installed, scale = (_rows(array, shape) for array in arrays)
-        ends = np.cumsum([0, *(1 + len(unit._derated) for unit in self.units)]).tolist()
-        units = [(slice(ends[index], ends[index + 1]), unit.count) for index, unit in enumerate(self.units)]
+        ends = np.cumsum([0, *(unit.outage_count for unit in self._units)]).tolist()
+        units = [(slice(ends[index], ends[index + 1]), unit.count) for index, unit in enumerate(self._units)]
         return _Batch(shape, Outages(sizes, chances, units, self.resolution), installed, scale)
 
     def _indices(self, at: Point) -> Array | Estimate:
@@ -270,16 +311,29 @@ class Fleet:
         return _each(batch.expect(measure, None), lambda values: pick(values, place.reshape(np.shape(outage))))
 
 
-def _checked(units: Iterable[Unit]) -> tuple[Unit, ...]:
-    listed = tuple(units) if isinstance(units, Iterable) else ()
-    if not listed or not all(isinstance(unit, Unit) for unit in listed):
-        raise ModelError("units", listed or units, "must be a list of one Unit or more")
-    if (total := sum(unit.count for unit in listed)) > MOST_UNITS:
+def _checked(units: Iterable[Any]) -> tuple[Any, ...]:
+    given = tuple(units) if isinstance(units, Iterable) else ()
+    if not given or not all(isinstance(unit, Part) for unit in given):
+        raise ModelError("units", given or units, "must be a list of one Unit or more")
+    others = [unit for unit in given if not isinstance(unit, Unit)]
+    for unit in others:
+        if not isinstance(unit, MultiState):
+            raise ModelError(
+                "units", unit.called, "has no capacity; give it one, as LifetimeElement(name, capacity, part) does"
+            )
+    if (total := sum(getattr(unit, "count", 1) for unit in given)) > MOST_UNITS:
         raise LimitError("units", f"{total:,} units", f"is above the limit of {MOST_UNITS:,}; merge the smallest")
-    name, uses = Counter(unit.name for unit in listed).most_common(1)[0]
+    name, uses = Counter(unit.called for unit in given).most_common(1)[0]
     if uses > 1:
         raise ModelError("units", name, f"is the name of {uses} units; name each, or give one unit count={uses}")
-    return listed
+    if others:
+        check_apart(((unit.called, unit.members) for unit in given), namesakes=True)
+        refuse_in_step(calendars_of((unit, 1) for unit in others), LONG_RUN, "capacity of a fleet")
+    return given
+
+
+def _per(hours: float, spells: Quantity, at: Point) -> Array | Estimate:
+    return _each(spells.function(at), lambda values: values / hours)
 
 
 def _positive(field: str, value: Any) -> float:

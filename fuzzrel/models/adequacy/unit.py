@@ -3,15 +3,26 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from fuzzrel.errors import FuzzrelWarning, ModelError
+from fuzzrel.models.core.experiment import Experiment
+from fuzzrel.models.core.part import Part
+from fuzzrel.models.core.sharing import Member
+from fuzzrel.models.core.structure import Structure
+from fuzzrel.models.lifetimes import Lifetime
+from fuzzrel.models.markov import MarkovElement
+from fuzzrel.models.multistate import Element, MultiState
+from fuzzrel.models.multistate.model import System
 from fuzzrel.numerics import Array, whole
 from fuzzrel.propagation.directions import EITHER, FALLING, RISING, UNKNOWN, Direction
 from fuzzrel.propagation.inputs import NONNEGATIVE, POSITIVE, PROBABILITY, Domain, Input, Point
+from fuzzrel.propagation.quantity import Quantity, quantity_of
+from fuzzrel.propagation.result import Result
 
 HOURS_PER_YEAR = 8760
 MOST_UNITS = 20_000
@@ -38,7 +49,7 @@ class _Derating(NamedTuple):
     mttr: Input | None
 
 
-class Unit:
+class Unit(Part):
     """A generating unit, or `count` units that share their parameters and fail independently.
 
     Any number but `count` may be uncertain. Times are in hours. The probability q of a full outage is the first of
@@ -49,6 +60,9 @@ class Unit:
 
     `derated` maps each capacity that is left in a partial outage to its probability, or lists rows (capacity,
     probability) or (capacity, probability, mean duration). Full capacity has the probability that remains.
+
+    Outside a fleet it is a multi-state element, or `count` of them in parallel, and answers the same questions. It
+    then starts at full capacity if every outage has its mean duration, and otherwise has its long-run probabilities.
 
     >>> Unit("Coal", 350, outage_rate=0.05, derated={175: 0.04}, count=2)
     Unit('Coal', 350, outage_rate=0.05, derated=[(175, 0.04)], count=2)
@@ -90,6 +104,90 @@ class Unit:
         rows = [f"({', '.join(shown(use) for use in row if use)})" for row in self._derated]
         parts += [f"derated=[{', '.join(rows)}]"] * bool(rows) + [f"count={self.count}"] * (self.count > 1)
         return f"Unit({', '.join(parts)})"
+
+    def availability(self, t: Any = None, demand: Any = None) -> Result:
+        """Return the probability that its capacity is at least the demand."""
+        return self._in_structure().availability(t, demand)
+
+    def unavailability(self, t: Any = None, demand: Any = None) -> Result:
+        """Return the probability that its capacity falls short of the demand."""
+        return self._in_structure().unavailability(t, demand)
+
+    def mean_availability(self, until: Any = "steady", demand: Any = None) -> Result:
+        """Return the mean share of the time from 0 to `until` in which the demand is met."""
+        return self._in_structure().mean_availability(until, demand)
+
+    def failure_frequency(self, t: Any = None, demand: Any = None) -> Result:
+        """Return how often its capacity falls below the demand, per hour."""
+        return self._in_structure().failure_frequency(t, demand)
+
+    def first_failure(self, demand: Any = None) -> Lifetime:
+        """Return the law of the time until the demand is first not met."""
+        return self._in_structure().first_failure(demand)
+
+    def meeting(self, demand: Any = None) -> Lifetime:
+        """Return it as a two-state part, which works while it meets the demand."""
+        return self._in_structure().meeting(demand)
+
+    @property
+    def members(self) -> Mapping[str, Member]:
+        return {self.name: Member(self._element)} if self.count == 1 else {}
+
+    @property
+    def outage_count(self) -> int:
+        """The number of its states below full capacity."""
+        return 1 + len(self._derated)
+
+    def two_state(self) -> Lifetime:
+        return self._in_structure().two_state()
+
+    def experiment(self, t: Any, asked: Collection[str], demand: Any = None) -> Experiment:
+        return self._in_structure().experiment(t, asked, demand)
+
+    def _in_structure(self) -> MultiState:
+        if self.count == 1:
+            return self._element
+        return System(Structure("parallel", 1, (self._element,), (self.count,), None, self.name))
+
+    @cached_property
+    def _element(self) -> MultiState:
+        """One unit as an element, on the same inputs."""
+        outages = ["down", *(f"derated {number}" for number in range(1, self.outage_count))]
+        levels = [0, *(Result(quantity_of(row.capacity)) for row in self._derated)]
+        performance = {**dict(zip(outages, levels, strict=True)), "up": Result(quantity_of(self._capacity))}
+        durations = [self._mttr, *(row.mttr for row in self._derated)]
+        if self._rate and not all(durations):
+            chances = [self._rate, *(row.probability for row in self._derated)]
+            return Element(
+                self.name, performance, {s: Result(quantity_of(p)) for s, p in zip(outages, chances, strict=True)}
+            )
+        rates = {}
+        for number, (state, duration) in enumerate(zip(outages, durations, strict=True)):
+            assert duration is not None
+            rates["up", state] = Result(self._outage_rate(number, duration))
+            rates[state, "up"] = 1 / Result(quantity_of(duration))
+        return MarkovElement(self.name, performance, rates, "up")
+
+    def _outage_rate(self, number: int, duration: Input) -> Quantity:
+        """Return the rate of one kind of outage at full capacity."""
+
+        def rate(at: Point) -> Array:
+            if self._rate is None:
+                return _failure_rate(*(use and at(use) for use in (self._mttf, self._yearly)))
+            chances = self._probabilities(at)
+            return chances[number] / at(duration) / np.maximum(1 - sum(chances), 1e-15)
+
+        uses: dict[Input | None, Direction] = {self._mttf: FALLING, self._yearly: RISING}
+        if self._rate:
+            uses = {self._rate: RISING, duration: FALLING, **{row.probability: RISING for row in self._derated}}
+        return Quantity(f"{self.name}.failure_rate", rate, {use: known for use, known in uses.items() if use})
+
+    def _installed(self, at: Point) -> Array:
+        return at(self._capacity)
+
+    def _table_directions(self) -> dict[Input, Direction]:
+        """How each input moves the probability of an outage of at least some size."""
+        return self._directions() | {self._capacity: RISING}
 
     def _optional(self, key: str, value: Any, domain: Domain) -> Input | None:
         return None if value is None else Input(f"{self.name}.{key}", value, domain)

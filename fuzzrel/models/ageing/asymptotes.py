@@ -8,10 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fuzzrel.models.ageing.hazards import Proportional, bare
+from fuzzrel.models.ageing.hazards import Proportional
 from fuzzrel.models.ageing.sharing import InTurn, Staged
 from fuzzrel.models.blocks import BlockDiagram
 from fuzzrel.models.lifetimes import Exponential, Gamma, Lifetime, Weibull
+from fuzzrel.models.lifetimes.hazards import bare
 from fuzzrel.numerics import Array, stack
 from fuzzrel.propagation.inputs import Point
 
@@ -37,9 +38,9 @@ class Decay(NamedTuple):
 def vote_of(law: Lifetime) -> tuple[int, Kinds] | None:
     """Return how many parts a block needs, and its kinds with their counts, if it is a vote of independent parts."""
     law = bare(law)
-    if not isinstance(law, BlockDiagram) or law._structure.gate not in ("series", "parallel", "k_of_n"):
+    if not isinstance(law, BlockDiagram) or law.structure.gate not in ("series", "parallel", "k_of_n"):
         return None
-    structure = law._structure
+    structure = law.structure
     if sum(structure.counts) == 1:
         return vote_of(structure.parts[0])
     return None if law._plan.shared else (structure.k, list(zip(structure.parts, structure.counts, strict=True)))

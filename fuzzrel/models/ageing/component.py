@@ -32,8 +32,11 @@ class Labelled(Component):
         super().__init__(label, lifetime)
         self.label, self.name = label, ""
 
-    def _outline(self) -> Outline:
-        return super()._outline()._replace(label=self.label)
+    def rebuilt(self, children: Sequence[Lifetime]) -> Component:
+        return Labelled(self.label, children[0])
+
+    def outline(self) -> Outline:
+        return super().outline()._replace(label=self.label)
 
     def __repr__(self) -> str:
         return self.label
@@ -134,8 +137,7 @@ def _listed(field: str, given: Any) -> list[Any]:
 def _from_laws(name: str, lifetimes: Any) -> list[Lifetime]:
     laws = []
     for level, given in enumerate(_listed(f"{name}.lifetimes", lifetimes), start=1):
-        laws.append(as_lifetime(f"{name}.lifetimes, level {level}", given))
-        laws[-1].adopt(f"{name}.level {level}")
+        laws.append(as_lifetime(f"{name}.lifetimes, level {level}", given).named_after(f"{name}.level {level}"))
     check_order(f"{name}.lifetimes", laws)
     return laws
 

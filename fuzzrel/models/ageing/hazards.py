@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import warnings
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
 from fuzzrel.errors import FuzzrelWarning
-from fuzzrel.models.blocks import Component
+from fuzzrel.models.core.sharing import Member
 from fuzzrel.models.lifetimes import Exponential, Lifetime, Weibull
+from fuzzrel.models.lifetimes.hazards import bare, exposure_at
 from fuzzrel.numerics import Array
 from fuzzrel.propagation.directions import EITHER, FALLING, agree
 from fuzzrel.propagation.inputs import Input, Point
@@ -26,6 +28,15 @@ class Derived(Lifetime):
         self.law = law
         self.inputs = agree([*law.inputs.items(), *((use, FALLING) for use in harmful)])
         self.simplexes, self.assumes = law.simplexes, law.assumes
+
+    @property
+    def children(self) -> Sequence[Lifetime]:
+        return [self.law]
+
+    @property
+    def members(self) -> Mapping[str, Member]:
+        """None: it is a new part, whatever part its law was taken from."""
+        return {}
 
 
 class ConstantRate(Exponential):
@@ -51,7 +62,7 @@ class Proportional(Derived):
     """A `law` with its failure rate multiplied at every age, which raises R to the power `factor`."""
 
     def __init__(self, law: Lifetime, factor: Input) -> None:
-        self.factor, self._timeless = factor, law._timeless
+        self.factor, self.timeless = factor, law.timeless
         self._derive(law, factor)
 
     def tails_at(self, at: Point, t: Array) -> tuple[Array, Array]:
@@ -83,19 +94,6 @@ class Proportional(Derived):
 def with_factor(law: Lifetime, factor: Input) -> Lifetime:
     """Return a law with its failure rate multiplied by `factor`. An exponential law stays one."""
     return ConstantRate(factor, law) if isinstance(law, Exponential) else Proportional(law, factor)
-
-
-def bare(law: Lifetime) -> Lifetime:
-    """Return the law behind a component."""
-    while isinstance(law, Component):
-        law = law.lifetime
-    return law
-
-
-def exposure_at(law: Lifetime, at: Point, t: Array) -> Array:
-    """Return the cumulative hazard, −ln R; inf where that is too great to be known."""
-    exposure = bare(law)._exposure_at(at, t)
-    return np.where(np.isnan(exposure), np.inf, exposure)
 
 
 def age_at(law: Lifetime, at: Point, exposure: Array) -> Array:

@@ -8,7 +8,7 @@ from typing import Any
 
 from fuzzrel.errors import ModelError, choose_from
 from fuzzrel.models.ageing.component import Labelled, check_order, label_of, owned
-from fuzzrel.models.ageing.hazards import bare, with_factor
+from fuzzrel.models.ageing.hazards import with_factor
 from fuzzrel.models.ageing.model import Ageing, level_by_level
 from fuzzrel.models.ageing.operation import OverModes
 from fuzzrel.models.ageing.regimes import LimitOf
@@ -18,6 +18,7 @@ from fuzzrel.models.blocks.block import repair_of
 from fuzzrel.models.core.structure import MOST_COPIES, Structure
 from fuzzrel.models.core.wiring import bottom_up, structure_of
 from fuzzrel.models.lifetimes import Exponential, Lifetime
+from fuzzrel.models.lifetimes.hazards import bare
 from fuzzrel.numerics import whole as whole_number
 from fuzzrel.propagation.inputs import NONNEGATIVE, Input
 
@@ -149,13 +150,13 @@ def _rebuilt(
         if isinstance(part, BlockDiagram):
             groups = [
                 group
-                for inner, count in zip(part._structure.parts, part._structure.counts, strict=True)
+                for inner, count in zip(part.structure.parts, part.structure.counts, strict=True)
                 for group in (copies(inner, count) if copies and count > 1 and chosen(inner) else [(new(inner), count)])
             ]
             members, counts = zip(*groups, strict=True)
-            done[id(part)] = BlockDiagram(replace(part._structure, parts=members, counts=counts))
+            done[id(part)] = BlockDiagram(replace(part.structure, parts=members, counts=counts))
         elif isinstance(part, Component) and structure_of(part):
-            done[id(part)] = _holding(part, new(part.lifetime))
+            done[id(part)] = part.rebuilt([new(part.lifetime)])
         elif isinstance(part, OverModes):
             done[id(part)] = OverModes([_rebuilt(law, chosen, change, copies) for law in part.laws], part.shares)
         elif isinstance(part, LimitOf):
@@ -170,17 +171,12 @@ def _rebuilt(
 def _scaled_part(part: Lifetime, factor: Input, throughout: Callable[[Lifetime, Input], Lifetime]) -> Lifetime:
     """Scale a single part, or the parts inside a load-sharing block or a cold standby."""
     if isinstance(part, Component):
-        return _holding(part, throughout(part.lifetime, factor))
+        return part.rebuilt([throughout(part.lifetime, factor)])
     if isinstance(part, Staged):
         return part.around(throughout(part.law, factor))
     if isinstance(part, InTurn):
         return InTurn(throughout(part.law, factor), part.stages)
     return with_factor(part, factor)
-
-
-def _holding(part: Component, law: Lifetime) -> Component:
-    """Return the same component with another law."""
-    return Labelled(part.label, law) if isinstance(part, Labelled) else Component(part.name, law, repair=part.repair)
 
 
 def _hot(part: Lifetime, size: int, name: str) -> Lifetime:

@@ -8,11 +8,12 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 from fuzzrel.models.ageing.component import label_of
-from fuzzrel.models.ageing.hazards import bare, with_factor
+from fuzzrel.models.ageing.hazards import with_factor
 from fuzzrel.models.ageing.lumping import TotalRate
 from fuzzrel.models.core.structure import Structure
 from fuzzrel.models.core.wiring import Wiring, level, structure_of
 from fuzzrel.models.lifetimes import Exponential, Lifetime
+from fuzzrel.models.lifetimes.hazards import bare
 from fuzzrel.numerics import Array
 from fuzzrel.propagation.inputs import Input
 

@@ -8,10 +8,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from fuzzrel.models.ageing.hazards import bare
 from fuzzrel.models.blocks import BlockDiagram
 from fuzzrel.models.core.wiring import bottom_up
 from fuzzrel.models.lifetimes import Exponential, Lifetime
+from fuzzrel.models.lifetimes.hazards import bare
 from fuzzrel.numerics import Array
 from fuzzrel.propagation.directions import agree
 from fuzzrel.propagation.inputs import Point
@@ -37,7 +37,7 @@ def lumped(root: Lifetime) -> Lifetime:
         if not isinstance(part, BlockDiagram):
             done[id(part)] = law if isinstance(law := bare(part), Exponential) else done.get(id(law), part)
             continue
-        structure = part._structure
+        structure = part.structure
         groups = [(done[id(inner)], count) for inner, count in zip(structure.parts, structure.counts, strict=True)]
         if structure.gate == "series":
             groups = _merged(groups)

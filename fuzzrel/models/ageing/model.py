@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from types import MappingProxyType
@@ -188,7 +188,11 @@ class Ageing(Part):
         """Return the model that has `change(lifetime, level)` at each level."""
         return Ageing((change(law, u) for u, law in enumerate(self._lifetimes, start=1)), self.name)
 
-    def _experiment(self, t: Array) -> Experiment:
+    def two_state(self) -> Any:
+        raise ModelError(self.called, None, "ages through several levels; give its lifetime(level)")
+
+    def experiment(self, t: Any, asked: Collection[str]) -> Experiment:
+        t = _times(t)
         mean = self.mean()
         observed = {"reliability": Observed(self.reliability(t)), "mean": Observed(mean)}
         observed["risk"] = Observed(self.risk(t), opposite="reliability")
@@ -204,8 +208,8 @@ class Ageing(Part):
         rows = zip(*(part._lifetimes for part in on_common_levels(places).values()), strict=True)
         return Ageing((BlockDiagram(replace(structure, parts=row, composition=None)) for row in rows), structure.name)
 
-    def _outline(self) -> Outline:
-        return self._lifetimes[0]._outline()
+    def outline(self) -> Outline:
+        return self._lifetimes[0].outline()
 
     def __repr__(self) -> str:
         return f"<{self.name or repr(self._lifetimes[0])}, ageing through {self.levels} level{'s' * (self.levels > 1)}>"

@@ -116,9 +116,9 @@ class OverModes(Lifetime):
     def _blend(self, at: Point, values: Sequence[Array]) -> Any:
         return sum(np.where(share > 0, share * value, 0) for share, value in zip(self.shares(at), values, strict=True))
 
-    def _outline(self) -> Outline:
+    def outline(self) -> Outline:
         pairs = zip(self.shares.modes, self.laws, strict=True)
-        modes = tuple(Outline("group", f"mode {mode}", (law._outline(),)) for mode, law in pairs)
+        modes = tuple(Outline("group", f"mode {mode}", (law.outline(),)) for mode, law in pairs)
         return Outline("group", children=modes, detail="one mode of operation at a time")
 
     def __repr__(self) -> str:

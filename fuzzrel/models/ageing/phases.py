@@ -8,10 +8,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fuzzrel.models.ageing.hazards import bare
 from fuzzrel.models.ageing.layout import Layout
 from fuzzrel.models.ageing.sojourns import Sojourns
 from fuzzrel.models.lifetimes import Exponential, Lifetime
+from fuzzrel.models.lifetimes.hazards import bare
 from fuzzrel.models.renewal.network import Network, Passage
 from fuzzrel.models.renewal.races import Race
 from fuzzrel.numerics import Array, stack

@@ -11,12 +11,12 @@ import numpy as np
 
 from fuzzrel.errors import ModelError, choose_from
 from fuzzrel.models.ageing.asymptotes import Decay, Kinds, decay_at, onset_of_all, vote_of
-from fuzzrel.models.ageing.hazards import bare
 from fuzzrel.models.ageing.limits import Gap, LimitLaw, largest_gap
 from fuzzrel.models.ageing.model import level_by_level
 from fuzzrel.models.ageing.sharing import Staged
 from fuzzrel.models.core.wiring import bottom_up, structure_of
 from fuzzrel.models.lifetimes import Exponential, Lifetime
+from fuzzrel.models.lifetimes.hazards import bare
 from fuzzrel.numerics import Array, stack
 from fuzzrel.propagation.directions import UNKNOWN
 from fuzzrel.propagation.inputs import Point

@@ -10,10 +10,11 @@ import numpy as np
 
 from fuzzrel.errors import LimitError, ModelError
 from fuzzrel.models.ageing.component import label_of
-from fuzzrel.models.ageing.hazards import Derived, age_at, bare, exposure_at
+from fuzzrel.models.ageing.hazards import Derived, age_at
 from fuzzrel.models.ageing.model import level_by_level
 from fuzzrel.models.core.structure import MOST_COPIES, Outline
 from fuzzrel.models.lifetimes import Exponential, Lifetime
+from fuzzrel.models.lifetimes.hazards import bare, exposure_at
 from fuzzrel.models.renewal import Sum
 from fuzzrel.numerics import Array, stack, whole
 from fuzzrel.propagation.inputs import NONNEGATIVE, POSITIVE, Input, Point
@@ -53,8 +54,8 @@ def load_sharing(
         raise LimitError("count", count, fix)
     loads = [] if rule is None else _multipliers(rule, count, stages)
     power = None if exponent is None else Input("exponent", exponent, NONNEGATIVE)
-    for use in [*loads, *[power] * bool(power)] if name else ():
-        use.adopt(name)  # type: ignore[union-attr]
+    if name:
+        loads, power = [use.named_after(name) for use in loads], power and power.named_after(name)
     shared = level_by_level(part, lambda law, level: LoadSharing(law, count, stages, power, loads, name))
     shared.name = name
     return shared
@@ -157,9 +158,9 @@ class LoadSharing(Staged):
             return survivors * (self.pace / survivors) ** np.asarray(at(self._exponent))[..., None]
         return survivors * stack([at(load) for load in self._loads])
 
-    def _outline(self) -> Outline:
+    def outline(self) -> Outline:
         detail = f"load shared, {self.pace - self.stages + 1} of {self.pace}"
-        return Outline("group", self.name, (self.law._outline()._replace(count=self.pace),), detail=detail)
+        return Outline("group", self.name, (self.law.outline()._replace(count=self.pace),), detail=detail)
 
     def __repr__(self) -> str:
         return f"load_sharing({label_of(self.law) or repr(self.law)}, count={self.pace})"

@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from fuzzrel.errors import LimitError, ModelError
-from fuzzrel.models.ageing.hazards import age_at, exposure_at
+from fuzzrel.models.ageing.hazards import age_at
 from fuzzrel.models.ageing.layout import Layout
 from fuzzrel.models.ageing.model import Ageing, draw_levels
 from fuzzrel.models.ageing.phases import Phases, exact_lifetime
@@ -19,10 +19,12 @@ from fuzzrel.models.core.experiment import Experiment, Observed, typical_point
 from fuzzrel.models.core.points import each_point
 from fuzzrel.models.core.structure import Outline
 from fuzzrel.models.lifetimes import Exponential, Lifetime
+from fuzzrel.models.lifetimes.hazards import exposure_at
 from fuzzrel.models.semi_markov import SemiMarkov
 from fuzzrel.numerics import Array, chunks, stack
 from fuzzrel.propagation.directions import UNKNOWN, agree
 from fuzzrel.propagation.inputs import Point
+from fuzzrel.propagation.quantity import time_axis
 
 if TYPE_CHECKING:
     from fuzzrel.models.ageing.operation import Operation
@@ -47,11 +49,11 @@ class Switching(Ageing):
     def _each_level(self, change: Callable[[Lifetime, int], Lifetime]) -> Switching:
         return Switching(self.mixture._each_level(change), self._process, self._start)
 
-    def _experiment(self, t: Array) -> Experiment:
+    def experiment(self, t: Any, asked: Collection[str]) -> Experiment:
         """Draw real histories, and beside them the lives of the mixture."""
-        mixed = self.mixture._experiment(t)
+        mixed, t = self.mixture.experiment(t, asked), time_axis(t)
         if all(isinstance(law._solution, Lifetime) for law in self._lifetimes):
-            observed = dict(super()._experiment(t).observed)
+            observed = dict(super().experiment(t, asked).observed)
         else:
             observed = {name: Observed(None, _axes(own), own.opposite) for name, own in mixed.observed.items()}
         observed |= {f"mixture_{name}": mixed.observed[name] for name in ("reliability", "mean")}
@@ -65,8 +67,8 @@ class Switching(Ageing):
 
         return Experiment(draw, observed, 2 * mixed.size)
 
-    def _outline(self) -> Outline:
-        return self.mixture._outline()
+    def outline(self) -> Outline:
+        return self.mixture.outline()
 
     def __repr__(self) -> str:
         return f"{self.mixture!r}.switching()"

@@ -2,11 +2,15 @@
 
 from __future__ import annotations
 
+import itertools
+import math
+import operator
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
+from fuzzrel.errors import LimitError
 from fuzzrel.models.blocks.paths import Paths
 from fuzzrel.models.core.structure import Structure
 from fuzzrel.propagation.jets import Jet, as_jet, compose
@@ -15,6 +19,7 @@ from fuzzrel.solvers.convolution.voting import Tails, at_least
 from fuzzrel.uncertainty.cuts import Cut
 
 _MOST_PIVOTS = 24  # members whose slopes are bounded closely; each costs an evaluation of the gate
+_MOST_IN_LINE = 2_000
 _LINES = ("consecutive", "ring")
 
 
@@ -30,8 +35,30 @@ class Gate:
 
         A gate rises with each part, so its range over a box comes from all parts at their worst and all at their best.
         """
+        return self._joined(tails, self._counts)
+
+    def differences(self, tails: Sequence[Any]) -> list[Any]:
+        """Return the derivative by each part's probability of working, summed over its copies."""
+        if self._gate in ("series", "parallel"):
+            return _all_others([pair[self._gate == "parallel"] for pair in tails], self._counts)
+        if self._gate in _LINES and max(self._counts) > 1:
+            if sum(self._counts) > _MOST_IN_LINE:
+                raise LimitError("count", sum(self._counts), f"is above the limit of {_MOST_IN_LINE:,} for a frequency")
+            row = [pair for pair, count in zip(tails, self._counts, strict=True) for _ in range(count)]
+            each = iter([self._difference(row, [1] * len(row), index) for index in range(len(row))])
+            return [sum(itertools.islice(each, count)) for count in self._counts]
+        return [count * self._difference(tails, self._counts, index) for index, count in enumerate(self._counts)]
+
+    def _difference(self, tails: Sequence[Any], counts: Sequence[int], index: int) -> Any:
+        """Return the difference that one copy of a part makes."""
+        (on, not_on), (off, not_off) = (
+            self._joined(*_holding(tails, counts, index, np.array(state))) for state in (1.0, 0.0)
+        )
+        return not_off - not_on if isinstance(on, Jet) else np.where(on < 0.5, on - off, not_off - not_on)
+
+    def _joined(self, tails: Sequence[Any], counts: Sequence[int]) -> tuple[Any, Any]:
         if not any(isinstance(up, Jet) for up, _ in tails):
-            return self._at_points(tails, self._counts)
+            return self._at_points(tails, counts)
         jets = [(as_jet(up), as_jet(down)) for up, down in tails]
         shape = np.broadcast_shapes(*(side.shape for pair in jets for side in pair))
 
@@ -39,9 +66,9 @@ class Gate:
             return np.clip([np.broadcast_to(worst, shape), np.broadcast_to(best, shape)], 0, 1)
 
         corners = [(both(up.low, up.high), both(down.high, down.low)) for up, down in jets]
-        works, fails = self._at_points(corners, self._counts)
+        works, fails = self._at_points(corners, counts)
         moving = [index for index, (up, _) in enumerate(jets) if up.slopes]
-        slopes = {index: self._slope(corners, index, close=len(moving) <= _MOST_PIVOTS) for index in moving}
+        slopes = {index: self._slope(corners, counts, index, close=len(moving) <= _MOST_PIVOTS) for index in moving}
         return (
             compose(Cut(*works), ((jets[index][0], slope) for index, slope in slopes.items())),
             compose(Cut(*fails[::-1]), ((jets[index][1], slope) for index, slope in slopes.items())),
@@ -54,16 +81,31 @@ class Gate:
             return without_run(self._k, tails, counts, ring=self._gate == "ring")
         return at_least(self._k, tails, counts)
 
-    def _slope(self, corners: Sequence[Tails], index: int, *, close: bool) -> Cut:
+    def _slope(self, corners: Sequence[Tails], counts: Sequence[int], index: int, *, close: bool) -> Cut:
         """Bound the derivative by one part's reliability: its count times the difference that one copy makes."""
-        count = self._counts[index]
+        count = counts[index]
         if not close or (count > 1 and self._gate in _LINES):
             return Cut(np.zeros(()), np.full((), float(count)))
         held = np.array([1.0, 0.0]).reshape(2, *(1,) * corners[0][0].ndim)
-        tails, counts, others = list(corners), list(self._counts), int(count > 1)
-        tails[index : index + 1] = [(held, 1 - held), corners[index]][: 1 + others]
-        counts[index : index + 1] = [1, count - 1][: 1 + others]
+        tails, counts = _holding(corners, counts, index, held)
         shape = (2, *corners[0][0].shape)
         (on, off), (not_on, not_off) = (np.broadcast_to(side, shape) for side in self._at_points(tails, counts))
         gap = np.where(on[1] < 0.5, on - off[::-1], not_off[::-1] - not_on)  # the smaller pair keeps more digits
         return Cut(*(count * np.clip(gap, 0, 1)))
+
+
+def _holding(tails: Sequence[Any], counts: Sequence[int], index: int, works: Any) -> tuple[list[Any], list[int]]:
+    """Return the parts of a gate with one copy of one of them held at a probability of working."""
+    others = [(tails[index], counts[index] - 1)] if counts[index] > 1 else []
+    parts = list(zip(tails, counts, strict=True))
+    parts[index : index + 1] = [((works, 1 - works), 1), *others]
+    return [pair for pair, _ in parts], [count for _, count in parts]
+
+
+def _all_others(chances: Sequence[Any], counts: Sequence[int]) -> list[Any]:
+    """Differentiate the product of the chances, each to the power of its count, without a division."""
+    powers = [chance**count for chance, count in zip(chances, counts, strict=True)]
+    before = itertools.accumulate(powers[:-1], operator.mul, initial=1.0)
+    after = list(itertools.accumulate(powers[:0:-1], operator.mul, initial=1.0))[::-1]
+    own = (count * chance ** (count - 1) if count > 1 else 1 for chance, count in zip(chances, counts, strict=True))
+    return [math.prod(factors) for factors in zip(before, after, own, strict=True)]

@@ -6,14 +6,26 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
-from fuzzrel.errors import ModelError
 from fuzzrel.models.blocks.gates import Gate
 from fuzzrel.models.blocks.paths import Paths
+from fuzzrel.models.core.sharing import Member, check_apart
 from fuzzrel.models.core.structure import Structure
-from fuzzrel.models.core.wiring import Opener, Wiring, bottom_up, refuse_sealed, shared_parts, structure_of
-from fuzzrel.models.parts.enclosure import probabilities
+from fuzzrel.models.core.wiring import Opener, Wiring, bottom_up, shared_parts, structure_of
+from fuzzrel.models.parts.enclosure import differences, probabilities
 from fuzzrel.solvers.convolution.voting import Tails
 from fuzzrel.solvers.diagram import Diagram, Formula
+
+
+class _Shared(NamedTuple):
+    """The rule of the gates above a shared part."""
+
+    diagram: Diagram
+
+    def __call__(self, tails: Sequence[Tails]) -> Tails:
+        return probabilities(self.diagram, *zip(*tails, strict=True))
+
+    def differences(self, tails: Sequence[Tails]) -> Any:
+        return differences(self.diagram, *zip(*tails, strict=True))
 
 
 class Step(NamedTuple):
@@ -21,7 +33,7 @@ class Step(NamedTuple):
 
     part: Any
     members: Sequence[Any] = ()
-    rule: Callable[[Sequence[Tails]], Tails] | None = None
+    rule: Gate | _Shared | None = None
 
 
 class Plan:
@@ -43,10 +55,24 @@ class Plan:
 
     def run(self, leaf: Callable[[Any], Tails]) -> Tails:
         """Return the probabilities that the system works and that it does not, from those of each leaf."""
+        return self._values(leaf)[id(self.steps[-1].part)]
+
+    def frequency(self, leaf: Callable[[Any], Tails], flow: Callable[[Any], Any]) -> Any:
+        """Return how often the system fails: the sum of how often each member does while it is decisive."""
+        known, flows = self._values(leaf), {}
+        for part, members, rule in self.steps:
+            if rule is None:
+                flows[id(part)] = flow(part)
+                continue
+            slopes = rule.differences([known[id(member)] for member in members])
+            flows[id(part)] = sum(slope * flows[id(member)] for slope, member in zip(slopes, members, strict=True))
+        return flows[id(part)]
+
+    def _values(self, leaf: Callable[[Any], Tails]) -> dict[int, Tails]:
         known: dict[int, Tails] = {}
         for part, members, rule in self.steps:
-            known[id(part)] = tails = rule([known[id(member)] for member in members]) if rule else leaf(part)
-        return tails
+            known[id(part)] = rule([known[id(member)] for member in members]) if rule else leaf(part)
+        return known
 
     def _members(self, part: Any) -> Structure | None:
         members = tuple(self._steps[id(part)].members)
@@ -78,7 +104,7 @@ class Plan:
         wiring = Wiring(root, lambda part: self._opens(part) if id(part) in entangled else None, bundle)
         formula = Formula(len(wiring.leaves))
         top = wiring.fold(formula.variables, partial(works, formula))
-        return Step(root, wiring.leaves, partial(_through, Diagram(formula, top, name=root.name or "structure")))
+        return Step(root, wiring.leaves, _Shared(Diagram(formula, top, name=root.name or "structure")))
 
 
 def bundle(structure: Structure, part: Any, count: int) -> Any:
@@ -86,7 +112,9 @@ def bundle(structure: Structure, part: Any, count: int) -> Any:
     if structure.gate not in ("series", "parallel"):
         return None
     k = count if structure.gate == "series" else 1
-    return part._assemble(Structure(structure.gate, k, (part,), (count,), None, ""))
+    from fuzzrel.models.blocks.system import BlockDiagram
+
+    return BlockDiagram(Structure(structure.gate, k, (part,), (count,), None, ""))
 
 
 def works(formula: Formula, structure: Structure, terms: list[int]) -> int:
@@ -100,10 +128,6 @@ def works(formula: Formula, structure: Structure, terms: list[int]) -> int:
     return formula.at_least(len(terms) if structure.gate == "series" else structure.k, terms)
 
 
-def _through(diagram: Diagram, tails: Sequence[Tails]) -> Tails:
-    return probabilities(diagram, *zip(*tails, strict=True))
-
-
 def check_names(root: Any) -> None:
     """Refuse the namesakes that a plan would, in a system and in each kind of copy, without making the plan."""
     gates = filter(None, map(structure_of, bottom_up(root)))
@@ -115,11 +139,14 @@ def check_names(root: Any) -> None:
 
 
 def _refuse_namesakes(parts: Sequence[Any]) -> None:
-    """Refuse two components or events of one name, which may have been meant as one."""
-    seen: set[str] = set()
-    for name in (part.name for part in parts if part.name and hasattr(part, "lifetime")):
-        if name in seen:
-            fix = "belongs to two different parts; make the part once if it is shared, or give each its own name"
-            raise ModelError("name", name, fix)
-        seen.add(name)
-    refuse_sealed((getattr(part, "lifetime", part) for part in parts), seen)
+    """Refuse two components of one name, and a name in a leaf that also stands outside it."""
+    named = [(part.name, {part.name: Member(part)}) for part in parts if part.name and hasattr(part, "lifetime")]
+    laws = [(part, getattr(part, "lifetime", part)) for part in parts if not structure_of(part)]
+    sealed = [
+        (
+            f"a {type(law).__name__}",
+            {name: member for name, member in law.members.items() if law is part or name != part.name},
+        )
+        for part, law in {id(law.origin or law): (part, law) for part, law in laws}.values()
+    ]
+    check_apart([*named, *sealed])

@@ -3,15 +3,16 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from fuzzrel.errors import ModelError, choose_from
 from fuzzrel.models.blocks.component import Component
+from fuzzrel.models.blocks.system import BlockDiagram
+from fuzzrel.models.core.structure import Structure
 from fuzzrel.models.lifetimes import Lifetime
-from fuzzrel.models.structure import series
 from fuzzrel.numerics import Array, finite, whole
 from fuzzrel.propagation.directions import agree
 from fuzzrel.propagation.inputs import Point
@@ -39,14 +40,14 @@ class Shocks(Mapping[str, Component]):
         self.sources = {name: Component(name, law) for name, law in sources.items()}
         self._exposure = {name: self._checked(name, listed) for name, listed in exposure.items()}
         self._components = {
-            name: Component(name, series(self.sources[source] for source in listed))
+            name: Component(name, _in_series(self.sources[source] for source in listed))
             for name, listed in self._exposure.items()
         }
 
     def independent(self) -> dict[str, Component]:
         """Return components with the same laws that fail independently, to show what that assumption costs."""
         return {
-            name: Component(name, series(self.sources[source].lifetime for source in listed))
+            name: Component(name, _in_series(self.sources[source].lifetime for source in listed))
             for name, listed in self._exposure.items()
         }
 
@@ -100,3 +101,8 @@ class Shocks(Mapping[str, Component]):
 
     def __repr__(self) -> str:
         return f"Shocks({len(self.sources)} sources, {len(self)} components)"
+
+
+def _in_series(given: Iterable[Lifetime]) -> BlockDiagram:
+    parts = tuple(given)
+    return BlockDiagram(Structure("series", len(parts), parts, (1,) * len(parts), None, ""))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -31,7 +32,7 @@ class Survivors(NamedTuple):
 
 
 class Experiment(NamedTuple):
-    """Random histories of a crisp model, which gives them from its method `_experiment(t, **options)`.
+    """Random histories of a crisp model, which gives them from its method `experiment(t, asked, **options)`.
 
     `draw(rng, runs)` returns for each `observed` name an array with a row for each run, followed by the quantity's
     own axes: booleans for a probability, numbers for a mean. `size` is about how many numbers one run holds at once.
@@ -40,6 +41,15 @@ class Experiment(NamedTuple):
     draw: Callable[[np.random.Generator, int], Mapping[str, Array | Survivors]]
     observed: Mapping[str, Observed]
     size: int = 1
+
+    def beside(self, other: Experiment) -> Experiment:
+        """Return the experiment that draws this one and then, independently, another."""
+        draw = partial(_both, self.draw, other.draw)
+        return Experiment(draw, {**self.observed, **other.observed}, self.size + other.size)
+
+
+def _both(first: Callable[..., Mapping], second: Callable[..., Mapping], rng: np.random.Generator, runs: int) -> dict:
+    return {**first(rng, runs), **second(rng, runs)}
 
 
 def typical_point(result: Result) -> Point:

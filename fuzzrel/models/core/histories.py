@@ -2,16 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from fuzzrel.errors import LimitError
-from fuzzrel.models.blocks.block import shares
-from fuzzrel.models.lifetimes import Lifetime
-from fuzzrel.numerics import Array, stack
-from fuzzrel.propagation.inputs import Point
+from fuzzrel.numerics import Array
 
 MOST_EVENTS = 100_000  # of one part in one run, on average
 
@@ -58,31 +55,42 @@ class Process(NamedTuple):
 
         return states
 
+    def shown_as(self, numbers: Array, chances: Callable[[Array], Array]) -> Process:
+        """Return the process that shows each state as one of `numbers`, which have these `chances`."""
+        if (inner := self.history) is None:
+            return Process(chances)
 
-def alternating(name: str, at: Point, life: Lifetime, repair: Lifetime | None, horizon: float) -> Process:
-    """Return the process of a part that starts new (state 1), fails (state 0) and, with a `repair`, is made new."""
+        def history(rng: np.random.Generator, runs: int) -> History:
+            found = inner(rng, runs)
+            return found._replace(states=numbers[found.states])
 
-    if repair is None:
+        return Process(chances, history, self.events)
 
-        def once(rng: np.random.Generator, runs: int) -> History:
-            return History(life.sample_at(at, rng, (runs, 1)), np.broadcast_to([1, 0], (runs, 2)))
 
-        return Process(lambda t: stack(life.tails_at(at, t)[::-1]), once, 1)
-    with np.errstate(all="ignore"):
-        chances = stack(shares(at, life, repair)[::-1])
-        events = checked_events(name, 2 * horizon / (life.moment_at(at, 1) + repair.moment_at(at, 1)))
-
-    def stays(rng: np.random.Generator, runs: int) -> Iterator[tuple[Array, Array]]:
-        cycles = 1 + int(events / 32)
-        states = np.broadcast_to(np.tile([0, 1], cycles)[:, None], (2 * cycles, runs))
-        while True:
-            turns = [law.sample_at(at, rng, (cycles, runs)) for law in (life, repair)]
-            yield np.stack(turns, axis=1).reshape(-1, runs), states
+def together(
+    parts: Sequence[Process], rule: Callable[[list[Array]], Array], chances: Callable[[Array], Array], horizon: float
+) -> Process:
+    """Return the process of a system of independent `parts`, whose state follows from theirs by a `rule`."""
+    if any(part.history is None for part in parts):
+        return Process(chances)
 
     def history(rng: np.random.Generator, runs: int) -> History:
-        return follow(name, np.ones(runs, dtype=np.intp), stays(rng, runs), horizon)
+        return merged([part.history(rng, runs) for part in parts], rule, horizon)  # type: ignore[misc]
 
-    return Process(lambda t: chances, history, events)
+    return Process(chances, history, sum(part.events + 2 for part in parts))
+
+
+def merged(histories: Sequence[History], rule: Callable[[list[Array]], Array], horizon: float) -> History:
+    """Put the events of all parts in order of time, and find the state of their system after each."""
+    times = np.concatenate([history.times for history in histories], axis=1)
+    owners = np.repeat(np.arange(len(histories)), [history.times.shape[1] for history in histories])
+    order = np.argsort(times, axis=1, kind="stable")[:, : max(np.count_nonzero(times <= horizon, axis=1).max(), 1)]
+    owners = np.vstack([np.full(len(times), -1), owners[order].T])
+    runs = np.arange(len(times))
+    states = [history.states[runs, np.cumsum(owners == part, axis=0)] for part, history in enumerate(histories)]
+    return History(
+        np.take_along_axis(times, order, axis=1), np.broadcast_to(rule(states), owners.shape).T.astype(np.intp)
+    )
 
 
 def jumping(name: str, rates: Array, chances: Callable[[Array], Array], horizon: float) -> Process:

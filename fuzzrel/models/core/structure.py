@@ -50,7 +50,7 @@ class Structure:
 
     def outline(self, children: Iterable[Outline] | None = None) -> Outline:
         """Describe it for a diagram, from the outlines of its parts if they are at hand."""
-        children = (part._outline() for part in self.parts) if children is None else children
+        children = (part.outline() for part in self.parts) if children is None else children
         counted = tuple(child._replace(count=count) for child, count in zip(children, self.counts, strict=True))
         if self.graph:
             links = (Outline("group", self.graph.label(index), (child,)) for index, child in enumerate(counted))
@@ -67,3 +67,11 @@ class Structure:
         k = [str(self.k)] * (self.gate in ("k_of_n", "consecutive", "ring"))
         options = [f"count={counts}"] * (counts != 1) + ["ring=True"] * (self.gate == "ring")
         return f"{self.gate.replace('ring', 'consecutive')}({', '.join(k + parts + options)})"
+
+
+class StateDiagram(NamedTuple):
+    """A part's states from the worst, each with its performance, and its moves (from, to, rate) by their numbers."""
+
+    name: str
+    states: tuple[tuple[str, Any], ...]
+    moves: tuple[tuple[int, int, Any], ...]

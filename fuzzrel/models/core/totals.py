@@ -25,4 +25,6 @@ def joined(name: str, rule: Callable[[Array, Array], Array], parts: Sequence[Res
     simplexes = dict.fromkeys(simplex for term in terms for simplex in term.simplexes)
     assumes = frozenset(use for term in terms for use in term.assumes)
     rugged = any(term.rugged for term in terms)
-    return Result(Quantity(name, function, inputs, simplexes=simplexes, assumes=assumes, rugged=rugged, model=model))
+    return Result(
+        Quantity(name, function, inputs, simplexes=simplexes, assumes=assumes, rugged=rugged, model=model, terms=terms)
+    )

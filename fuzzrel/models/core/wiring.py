@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Callable, Container, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import reduce
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from fuzzrel.errors import LimitError, ModelError
+from fuzzrel.errors import LimitError
 from fuzzrel.models.core.graph import Graph
 from fuzzrel.models.core.structure import Structure
 from fuzzrel.numerics import Array
@@ -23,7 +23,7 @@ Opener = Callable[[Any], Structure | None]
 
 def structure_of(part: Any) -> Structure | None:
     """Return the structure of a system of any family, or None for a single part."""
-    return getattr(part, "_structure", None)
+    return getattr(part, "structure", None)
 
 
 def bottom_up(root: Any, opens: Opener = structure_of, *, copies: bool = True) -> list[Any]:
@@ -40,28 +40,6 @@ def bottom_up(root: Any, opens: Opener = structure_of, *, copies: bool = True) -
             pairs = zip(structure.parts[::-1], structure.counts[::-1], strict=True)
             waiting += [(part, True), *((inner, False) for inner, count in pairs if copies or count == 1)]
     return list(done.values())
-
-
-def names_within(root: Any) -> set[str]:
-    """Return the names of the components and events at any depth, but not in copies, which share nothing."""
-    names: set[str] = set()
-    for part in bottom_up(root, copies=False):
-        law = getattr(part, "lifetime", part)
-        names |= law._sealed_names() if law is part else {part.name, *law._sealed_names()}
-    return names
-
-
-def refuse_sealed(laws: Iterable[Any], outside: Container[str]) -> None:
-    """Refuse a name that is sealed in a mixture or a fault tree, and also stands in another or `outside`."""
-    holders: dict[str, Any] = {}
-    for law in laws:
-        for name in sorted(law._sealed_names()):
-            if name in outside or holders.setdefault(name, law) is not law:
-                fix = (
-                    f"stands both inside and outside a {type(law).__name__}, which cannot share it; "
-                    "write the system as one tree or one diagram if it is one part, or rename it if there are two"
-                )
-                raise ModelError("name", name, fix)
 
 
 def unique_parts(order: Sequence[Any], opens: Opener) -> set[int]:

@@ -4,15 +4,19 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Iterable, Iterator, Sequence
-from typing import Any
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from functools import cached_property
+from typing import Any, Self
 
 import numpy as np
 
 from fuzzrel.errors import LimitError, ModelError, choose_from
-from fuzzrel.models.fault_trees.laws import EventLaw, as_law
+from fuzzrel.models.core.knowledge import Knowledge
+from fuzzrel.models.core.part import Flows, Part
+from fuzzrel.models.fault_trees.laws import as_law
+from fuzzrel.models.parts.item import Condition
 from fuzzrel.numerics import Array
-from fuzzrel.propagation.directions import FALLING, RISING, UNKNOWN, Direction, agree
+from fuzzrel.propagation.directions import FALLING, RISING, UNKNOWN, Direction
 from fuzzrel.propagation.inputs import PROBABILITY, Input, Point
 from fuzzrel.propagation.simplex import Simplex
 
@@ -77,7 +81,7 @@ class CommonCause:
             raise ModelError(f"{self.name}.factors", values, f"sum to {total:.6g}; make them sum to 1")
         return []
 
-    def events(self) -> Iterator[tuple[str, tuple[str, ...], EventLaw]]:
+    def events(self) -> Iterator[tuple[str, tuple[str, ...], Condition]]:
         """Give the name, the members and the law of each independent event."""
         for size in self._sizes:
             law = _Share(self, size)
@@ -100,22 +104,42 @@ class CommonCause:
         return f"CommonCause({self.name!r}, {list(self.members)!r}, model={self.model!r})"
 
 
-class _Share(EventLaw):
+class _Share(Condition):
     """The failure of exactly one set of members, from one cause."""
 
     def __init__(self, group: CommonCause, size: int) -> None:
         self._group, self._size, total = group, size, group.total
-        self.inputs = agree([*total.inputs.items(), *self._factor_directions()])
-        self.simplexes = dict.fromkeys([*total.simplexes, *group._simplexes])
-        self.assumes, self._timeless, self.rugged = total.assumes, total._timeless, getattr(total, "rugged", False)
+        self.timeless = total.timeless
+
+    @cached_property
+    def knowledge(self) -> Knowledge:
+        factors = Knowledge(dict(self._factor_directions()), simplexes=self._group._simplexes)
+        return Knowledge.joined([(RISING, self._group.total.knowledge), (RISING, factors)])
+
+    @property
+    def children(self) -> Sequence[Part]:
+        return [self._group.total]
+
+    @property
+    def calendars(self) -> Mapping[Part, int]:
+        return self._group.total.calendars
+
+    def named_after(self, owner: str) -> Self:
+        return self
+
+    def flows_at(self, at: Point, time: Array) -> Flows:
+        return {
+            move: self._group.share_at(at, self._size) * flow
+            for move, flow in self._group.total.flows_at(at, time).items()
+        }
 
     def _factor_directions(self) -> Iterable[tuple[Input, Direction]]:
         if self._group.model == "beta-factor":
             return [(use, RISING if self._size == 1 else FALLING) for use in self._group.factors.values()]
         return [(use, UNKNOWN) for use in self._group.factors.values()]
 
-    def tails_at(self, at: Point, t: Array) -> tuple[Array, Array]:
-        absent, present = self._group.total.tails_at(at, t)
+    def states_at(self, at: Point, t: Array) -> tuple[Array, Array]:
+        absent, present = self._group.total.states_at(at, t)
         share = self._group.share_at(at, self._size)
         return absent + (1 - share) * present, share * present
 

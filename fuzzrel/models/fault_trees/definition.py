@@ -2,19 +2,21 @@
 
 from __future__ import annotations
 
-from collections.abc import Container, Iterable, Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from fuzzrel.errors import LimitError, ModelError, choose_from
-from fuzzrel.models.core.wiring import bottom_up as parts_of
-from fuzzrel.models.core.wiring import names_within
+from fuzzrel.models.core.sharing import Member, check_apart
 from fuzzrel.models.fault_trees.common_cause import CommonCause
-from fuzzrel.models.fault_trees.gates import Gate, bottom_up, names_in
-from fuzzrel.models.fault_trees.laws import Law, as_law
+from fuzzrel.models.fault_trees.gates import Gate, bottom_up, names_in, term_of
+from fuzzrel.models.fault_trees.laws import as_law
 from fuzzrel.models.fault_trees.logic import parse
 from fuzzrel.models.lifetimes import Lifetime
+from fuzzrel.models.parts.logic import Logic
+from fuzzrel.solvers.diagram import FALSE, TRUE, Formula
 
 MOST_GATES = 100_000
 MOST_EVENTS = 100_000
@@ -31,32 +33,44 @@ def read_gates(gates: Any, top: str | None) -> dict[str, Gate]:
     return {name: parse(f"gates.{name}", gate) if isinstance(gate, str) else gate for name, gate in given.items()}
 
 
-def read_events(events: Any) -> dict[str, Law | bool]:
+def read_events(events: Any) -> dict[str, Lifetime | bool]:
     """Return the law of each basic event, and the state of each house event."""
-    laws: dict[str, Law | bool] = {}
-    holders: dict[int, str] = {}
-    for name, value in _named("events", events, MOST_EVENTS).items():
-        laws[name] = bool(value) if isinstance(value, bool | np.bool_) else as_law(name, value)
-        for part in parts_of(laws[name]) if hasattr(laws[name], "_structure") else ():
-            if getattr(part, "repair", None):
-                fix = "has a repair, which a lifetime leaves out; give Repairable(failure_rate, repair_rate)"
-                raise ModelError(name, part.name, fix)
-            if part.name and holders.setdefault(id(part), name) != name:
-                fix = f"is also part of {holders[id(part)]}, but events are independent; make it an event of its own"
-                raise ModelError(name, part.name, fix)
-    return laws
+    given = _named("events", events, MOST_EVENTS).items()
+    return {name: bool(value) if isinstance(value, bool | np.bool_) else as_law(name, value) for name, value in given}
 
 
-def check_apart(events: Mapping[str, Any], leaves: Container[str]) -> None:
-    """Refuse a name inside one event's diagram, mixture or tree that is also an event, or inside another."""
-    holders: dict[str, str] = {}
-    for name, law in events.items():
-        for inner in sorted(names_within(law) - {name}) if isinstance(law, Lifetime) else ():
-            other = inner if inner in leaves else holders.setdefault(inner, name)
-            if other == inner or events[other] is not law:
-                place = "an event of the tree" if other == inner else f"part of {other}"
-                fix = f"is also {place}, but events are independent; make it one event, or rename it if there are two"
-                raise ModelError(name, inner, fix)
+def check_independent(events: Mapping[str, Any], leaves: Collection[str]) -> None:
+    """Refuse a name inside one event's part that is also an event, or inside another."""
+    laws = {name: law for name, law in events.items() if not isinstance(law, bool)}
+    holders: dict[Any, tuple[str, Mapping[str, Member]]] = {}
+    for name, law in laws.items():
+        if members := law.members:
+            key = name if law.name or law.structure else id(law.origin or law)  # a bare law is a new part each time
+            holders.setdefault(key, (name, members))
+    inner = {name for _, members in holders.values() for name in members}
+    own = [name for name in leaves if name in inner and name not in getattr(events.get(name), "members", ())]
+    check_apart([*((name, {name: Member(laws.get(name), name in laws)}) for name in own), *holders.values()])
+
+
+def logic_of(
+    top: str, gates: Mapping[str, Gate], events: Mapping[str, Lifetime | bool], groups: Sequence[CommonCause]
+) -> Logic:
+    """Return the gate `top` over the independent events below it, common causes expanded and house events built in."""
+    reached = dict.fromkeys(bottom_up(gates, [top]))
+    causes: list[tuple[str, tuple[str, ...], Lifetime]]
+    causes = [(name, (name,), law) for name, law in events.items() if not isinstance(law, bool)]
+    causes += [cause for group in groups for cause in group.events()]
+    causes = [cause for cause in causes if any(member in reached for member in cause[1])]
+    formula, ways = Formula(len(causes)), defaultdict(list)
+    for variable, (_, members, _) in zip(formula.variables, causes, strict=True):
+        for member in members:
+            ways[member].append(variable)
+    terms = {name: TRUE if state else FALSE for name, state in events.items() if isinstance(state, bool)}
+    terms |= {name: formula.any_of(variables) for name, variables in ways.items()}
+    for name in reached:
+        if name in gates:
+            terms[name] = term_of(gates[name], formula, terms)
+    return Logic(top, [name for name, _, _ in causes], [law for _, _, law in causes], formula, terms[top])
 
 
 def members_of(groups: Sequence[Any], events: Mapping[str, Any]) -> dict[str, CommonCause]:

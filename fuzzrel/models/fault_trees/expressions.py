@@ -4,15 +4,16 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Mapping
-from functools import reduce
-from typing import Any
+from functools import cached_property, reduce
+from typing import Any, Self
 
 import numpy as np
 
 from fuzzrel.errors import LimitError, ModelError
+from fuzzrel.models.core.knowledge import Knowledge
 from fuzzrel.models.core.structure import MOST_DEPTH
-from fuzzrel.models.fault_trees.laws import EventLaw, Law
 from fuzzrel.models.lifetimes import Lifetime
+from fuzzrel.models.parts.item import Condition
 from fuzzrel.numerics import Array
 from fuzzrel.propagation.directions import FALLING, RISING, UNKNOWN, Direction, through
 from fuzzrel.propagation.inputs import Input, Point
@@ -42,11 +43,19 @@ class Expression:
         self.operator, self.operands, self.leaf = operator, operands, leaf
         self.depth: int = 1 + max((operand.depth for operand in operands), default=0)
         if operator == "law":
-            inner = (getattr(use.source, "model", None) for use in leaf.inputs)
+            inner = (getattr(use.source, "model", None) for use in leaf.knowledge.inputs)
             self.depth += max((3 + value.depth for value in inner if isinstance(value, Expression)), default=0)
         self.timed: bool = operator == "time" or any(operand.timed for operand in operands)
-        self.rugged: bool = operator in _JUMPS or any(getattr(x, "rugged", False) for x in (leaf, *operands))
-        own = {leaf: RISING} if operator == "input" else through((FALLING, leaf.inputs)) if operator == "law" else {}
+        self.rugged: bool = (
+            operator in _JUMPS or any(x.rugged for x in operands) or (operator == "law" and leaf.knowledge.rugged)
+        )
+        own = (
+            {leaf: RISING}
+            if operator == "input"
+            else through((FALLING, leaf.knowledge.inputs))
+            if operator == "law"
+            else {}
+        )
         pulls = zip(self._pulls(), (operand.inputs for operand in operands), strict=True)
         self.inputs: dict[Input, Direction] = through((RISING, own), *pulls)
         self.ends = self._ends()
@@ -64,7 +73,7 @@ class Expression:
         return Expression("input", leaf=Input(name, value))
 
     @staticmethod
-    def probability(law: Law, time: Expression) -> Expression:
+    def probability(law: Lifetime, time: Expression) -> Expression:
         """Return the probability that a law gives at some time. Before time 0 it is that of time 0."""
         return Expression("law", time, leaf=law)
 
@@ -72,6 +81,11 @@ class Expression:
     def fixed(self) -> bool:
         """Whether it has one value only."""
         return not self.timed and all(use.crisp for use in self.inputs)
+
+    def jumps_at(self, at: Point, until: float) -> Array:
+        """Return the jumps of the laws in it that are taken at the time itself."""
+        own = [self.leaf.jumps_at(at, until)] if self.operator == "law" and self.operands[0].operator == "time" else []
+        return np.concatenate([np.empty(0), *own, *(x.jumps_at(at, until) for x in self.operands if x.timed)])
 
     def as_value(self, name: str) -> Any:
         """Return an expression that is free of time as the input of a model."""
@@ -105,7 +119,7 @@ class Expression:
             case "input":
                 return at(self.leaf)
             case "law":
-                return self.leaf.tails_at(at, np.maximum(values[0], 0))[1]
+                return self.leaf.states_at(at, np.maximum(values[0], 0))[1]
             case "ite":
                 return np.where(values[0] != 0, *values[1:])
         value = reduce(MANY[self.operator], values) if self.operator in MANY else FIXED[self.operator](*values)
@@ -150,7 +164,7 @@ class Expression:
             "power": lambda: [signs[1], _sign(ends[0], 1)] if signs[0] is RISING else [UNKNOWN] * 2,
             "absolute": lambda: signs,
             "ite": lambda: [UNKNOWN, RISING, RISING],
-            "law": lambda: [RISING if isinstance(self.leaf, Lifetime) else UNKNOWN],
+            "law": lambda: [UNKNOWN if self.leaf.restored else RISING],
         }
         return rules[name]() if name in rules else [UNKNOWN] * count
 
@@ -170,15 +184,28 @@ class _Value(Result):
         return expression.ends if expression.fixed and not self._space.changes else super()._support()
 
 
-class ExpressionLaw(EventLaw):
+class ExpressionLaw(Condition):
     """An event whose probability is a formula of time. `source` is the place in a file that an error points to."""
 
     def __init__(self, name: str, expression: Expression, source: str | None = None) -> None:
         self._name, self.expression, self._source = name, expression, source
-        self.inputs = through((FALLING, expression.inputs))
-        self.assumes, self.rugged = frozenset(self.inputs), expression.rugged
 
-    def tails_at(self, at: Point, t: Array) -> tuple[Array, Array]:
+    @cached_property
+    def knowledge(self) -> Knowledge:
+        inputs = through((FALLING, self.expression.inputs))
+        return Knowledge(inputs, assumes=frozenset(inputs), rugged=self.expression.rugged)
+
+    @property
+    def restored(self) -> bool:
+        return True
+
+    def named_after(self, owner: str) -> Self:
+        return self
+
+    def jumps_at(self, at: Point, until: float) -> Array:
+        return self.expression.jumps_at(at, until)
+
+    def states_at(self, at: Point, t: Array) -> tuple[Array, Array]:
         present = self.expression(at, t)
         if isinstance(present, np.ndarray | np.floating) and not (valid := (present >= 0) & (present <= 1)).all():
             wrong = np.argmin(valid)

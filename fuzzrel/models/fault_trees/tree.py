@@ -2,27 +2,30 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
-from functools import cached_property
+from collections.abc import Collection, Mapping, Sequence
+from functools import cached_property, partial
 from types import MappingProxyType
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from fuzzrel.errors import ModelError, choose_from
+from fuzzrel.models.core.experiment import Experiment, Observed
+from fuzzrel.models.core.histories import Process
+from fuzzrel.models.core.knowledge import Knowledge
+from fuzzrel.models.core.part import Flows, Part
+from fuzzrel.models.core.sharing import Member
 from fuzzrel.models.core.structure import Outline
-from fuzzrel.models.core.wiring import names_within
-from fuzzrel.models.fault_trees import cut_sets, definition, drawing
+from fuzzrel.models.fault_trees import as_blocks, definition, drawing
 from fuzzrel.models.fault_trees.common_cause import CommonCause
-from fuzzrel.models.fault_trees.cut_sets import CutSet
-from fuzzrel.models.fault_trees.gates import Gate, flatten
-from fuzzrel.models.fault_trees.importance import Importance
-from fuzzrel.models.fault_trees.laws import Unquantified, plain_probability
-from fuzzrel.models.fault_trees.top_event import TopEvent
+from fuzzrel.models.fault_trees.gates import Gate, bottom_up, flatten
+from fuzzrel.models.fault_trees.laws import Unquantified
 from fuzzrel.models.lifetimes import Lifetime
+from fuzzrel.models.parts.item import OF_LIVES, OF_STATES, Item, one_time
+from fuzzrel.models.parts.paths import Wired, followed
 from fuzzrel.numerics import Array
-from fuzzrel.propagation.directions import EITHER, FALLING, RISING, UNKNOWN, Direction, through
+from fuzzrel.propagation.directions import FALLING, RISING, Direction, through
 from fuzzrel.propagation.inputs import Input, Point
 from fuzzrel.propagation.quantity import time_axis
 from fuzzrel.propagation.result import Result
@@ -30,17 +33,18 @@ from fuzzrel.propagation.result import Result
 METHODS = ("extension", "rare-event")
 
 
-class FaultTree(Lifetime):
+class FaultTree(Item):
     """A top event, traced through `gates` to independent basic `events`. An event under two gates is one event.
 
     Each gate is a `Gate`, or text such as ``"A or (B and not C) or atleast(2, D, E, F)"``. A single one may stand in
     place of the dictionary. `top` may be left out if only one gate is no input of another.
 
-    Each event is a probability, plain or uncertain; a lifetime; a `Repairable` or a `PeriodicTest`; or, for a house
-    event, True or False. The members of `common_causes` are defined by their group instead. `mission_time` is the time
+    Each event is a probability, plain or uncertain; a lifetime, or any part that works or does not, whose restoration
+    then counts; or, for a house event, True or False.
+    The members of `common_causes` are defined by their group instead. `mission_time` is the time
     of a question that names none.
 
-    Without negation, and with only probabilities and lifetimes for events, the tree is itself a `Lifetime`.
+    The tree is itself such a part. Without negation it is a `Lifetime` too, which takes no account of restoration.
 
     >>> import fuzzrel as fr
     >>> rough = fr.Triangular(0.05, 0.1, 0.2)
@@ -65,16 +69,12 @@ class FaultTree(Lifetime):
         self._events, self.name = definition.read_events(events), str(name)
         self.common_causes = tuple(common_causes) if isinstance(common_causes, Sequence) else (common_causes,)
         leaves = {**self._events, **definition.members_of(self.common_causes, self._events)}
-        definition.check_apart(self._events, leaves)
+        definition.check_independent(self._events, leaves)
         self._gates, self._owners = flatten(named, leaves)
         definition.check_links(self._gates, leaves, self._owners)
         self.top = definition.choose_top(top, self._gates, named)
-        self.mission_time = None if mission_time is None else _one_time("mission_time", mission_time)
+        self.mission_time = None if mission_time is None else one_time("mission_time", mission_time)
         self._compile()
-
-    def _compile(self) -> None:
-        self._logic = TopEvent(self.top, self._gates, self._events, self.common_causes)
-        self._timeless = self._logic.timeless
 
     @property
     def gates(self) -> Mapping[str, Gate]:
@@ -89,12 +89,14 @@ class FaultTree(Lifetime):
     @property
     def coherent(self) -> bool:
         """Whether no event reaches the top negated, so that no failure can ever help."""
-        return self._logic.coherent
+        return self.logic.coherent
 
     def subtree(self, gate: str) -> FaultTree:
         """Return the tree with another gate for its top. The two share their events and parameters."""
         other = object.__new__(FaultTree)
-        vars(other).update({key: value for key, value in vars(self).items() if key not in ("_lives", "inputs")})
+        vars(other).update(
+            {key: value for key, value in vars(self).items() if not hasattr(FaultTree, key)}, name=self.name
+        )
         other.top = definition.choose_top(gate, self._gates, self._gates)
         other._compile()
         return other
@@ -106,74 +108,28 @@ class FaultTree(Lifetime):
         at the ends of their cuts. The other events are settled by branch and bound.
         The method "rare-event" gives instead the sum over the minimal cut sets, capped at 1.
         """
-        logic = self._logic
+        logic = self.logic
         if method == "rare-event":
-            inputs = logic.through([RISING] * len(logic.laws))
-            return self._result("top_event", logic.rare_event_at, inputs, t, method=method)
+            return self._result(logic.rare_event_at, logic.through([RISING] * len(logic.laws)), t, method=method)
         if method != "extension":
             raise ModelError("method", method, f"is not a method for a fault tree; {choose_from(method, METHODS)}")
-        return self._result("top_event", logic.present_at, logic.directions, t, gradient=logic.gradient)
+        return self._result(logic.present_at, logic.knowledge, t, gradient=logic.gradient)
 
     def average_top_event(self, t: ArrayLike | None = None) -> Result:
         """Return the mean of `top_event` from time 0 to `t`: for a safety system, its PFDavg."""
-        logic = self._logic
-        if t is not None:
-            time_axis(t, steady=False)
-        if logic.timeless:
-            return self._result("average_top_event", logic.present_at, logic.directions, t)
-        inputs = {use: UNKNOWN if known is EITHER else known for use, known in logic.directions.items()}
-        return self._result("average_top_event", logic.average_at, inputs, t)
-
-    def importance(
-        self, measure: str = "birnbaum", t: ArrayLike | str | None = None, *, event: str | Sequence[str] | None = None
-    ) -> Result:
-        """Return a measure of importance for one `event`, several, or all; its `rows` name them.
-
-        With P the top event's probability, p the event's, and P₁ and P₀ the top event's if the event is present and
-        if it is absent:
-
-        ================ ======================================================================================
-        birnbaum         P₁ − P₀, the derivative of P by p
-        criticality      (P − P₀) / P, the share of the risk that goes if the event cannot occur
-        fussell_vesely   the probability that a minimal cut set with the event has occurred, given the top event
-        diagnostic       p P₁ / P, the probability of the event, given the top event
-        risk_achievement P₁ / P
-        risk_reduction   P / P₀, which is infinite for an event that is in every cut set
-        ================ ======================================================================================
-        """
-        logic = self._logic
-        function = Importance(logic, measure)
-        axes = {"event": function.numbers(event), **self._times(t)}
-        inputs = logic.through([EITHER] * len(logic.laws))
-        return Result(
-            logic.quantity(function.measure, function, inputs, axes=axes, columns=function.columns, model=self)
-        )
+        return self._mean_state("average_top_event", 1, self._time_axes(t), **self._gate_column)
 
     def count_cut_sets(self) -> int:
         """Count the minimal cut sets, without listing them."""
-        return self._logic.minimal_sets.count
+        return self.logic.minimal_sets.count
 
     def count_cut_sets_by_order(self) -> dict[int, int]:
         """Count the minimal cut sets of each number of events."""
-        return self._logic.minimal_sets.count_by_size()
-
-    def cut_sets(
-        self, t: float | str | None = None, *, cutoff: float = 0, order: int | None = None, first: int | None = None
-    ) -> list[CutSet]:
-        """List the minimal cut sets, the likeliest at time `t` first.
-
-        Keep those whose probability is at least `cutoff`, those of at most `order` events, and only the `first` so
-        many. With negation, they are the least sets of events that cause the top event while all others are absent.
-        If the events depend on time and none is known, the sets come shortest first and have no probability.
-        """
-        unknown = any(isinstance(law, Unquantified) for law in self._logic.laws)
-        untimed = t is None and self.mission_time is None and not self._timeless
-        time = None if (unknown or untimed) and not cutoff else _one_time("t", self._times(t).get("time", 0))
-        return cut_sets.listed(self._logic, time, cutoff, order, first)
+        return self.logic.minimal_sets.count_by_size()
 
     def block_diagram(self) -> Lifetime:
         """Return the equivalent block diagram: the minimal cut sets in series, each as its events in parallel."""
-        return cut_sets.as_blocks(self._logic, self.name or self.top)
+        return as_blocks.as_blocks(self.logic, self.name or self.top)
 
     def outline(self) -> Outline:
         """Describe the tree for a drawing. A gate that is used twice is opened once, and a large tree is cut short."""
@@ -181,82 +137,153 @@ class FaultTree(Lifetime):
         notes |= {name: _note(law) for name, law in self._events.items()}
         return drawing.outline(self.top, self._gates, notes, frozenset(self._owners))
 
-    _outline = outline
-
-    def _times(self, t: ArrayLike | str | None) -> dict[str, Array]:
+    def _time_axes(self, t: ArrayLike | str | None) -> dict[str, Array]:
         t = self.mission_time if t is None else t
-        if t is None and not self._timeless:
+        if t is None and not self.timeless:
             raise ModelError("t", None, "is missing, and the events change with time; give a time or a list of times")
         return {} if t is None else {"time": time_axis(t)}
 
-    def _result(self, name: str, function: Any, inputs: Mapping[Input, Direction], t: Any, **known: Any) -> Result:
+    def _compile(self) -> None:
+        self.logic = definition.logic_of(self.top, self._gates, self._events, self.common_causes)
+        self.timeless = self.logic.timeless
+
+    def _quantified(self, t: Any) -> bool:
+        timed = t is not None or self.mission_time is not None or self.timeless
+        return timed and not any(isinstance(law, Unquantified) for law in self.logic.laws)
+
+    @property
+    def _gate_column(self) -> dict[str, Any]:
+        """The column that names the gate, where the tree has more tops than this."""
+        return (
+            {} if definition.roots(self._gates) == [self.top] else {"columns": lambda alpha, **axes: {"gate": self.top}}
+        )
+
+    def _result(self, function: Any, known: Knowledge, t: Any, **more: Any) -> Result:
         def evaluate(at: Point, time: Any = 0.0) -> Any:
             return function(at, time)
 
-        if definition.roots(self._gates) != [self.top]:
-            known["columns"] = lambda alpha, **axes: {"gate": self.top}
-        return Result(self._logic.quantity(name, evaluate, inputs, axes=self._times(t), model=self, **known))
+        return self._answer("top_event", evaluate, known, self._time_axes(t), **more, **self._gate_column)
+
+    # The tree as a part
+
+    @cached_property
+    def knowledge(self) -> Knowledge:
+        return self.logic.knowledge.times(FALLING)
+
+    @property
+    def children(self) -> Sequence[Part]:
+        return self.logic.laws
+
+    @cached_property
+    def restored(self) -> bool:
+        return not self.coherent or any(law.restored for law in self.logic.laws)
+
+    @cached_property
+    def members(self) -> Mapping[str, Member]:
+        reached = set(bottom_up(self._gates, [self.top]))
+        laws = {member: group.total for group in self.common_causes for member in group.members} | self._events
+        events = {
+            name: Member(law, event=True) for name, law in laws.items() if name in reached and not isinstance(law, bool)
+        }
+        return events | {name: member for law in self.logic.laws for name, member in law.members.items()}
+
+    @property
+    def calendars(self) -> Mapping[Part, int]:
+        return self.logic.calendars
+
+    def named_after(self, owner: str) -> Self:
+        return self
+
+    def states_at(self, at: Point, t: Array) -> tuple[Array, Array]:
+        return self.logic.states_at(at, t)
+
+    def flows_at(self, at: Point, time: Array) -> Flows:
+        return {(1, 0): self.logic.frequency_at(at, time)}
+
+    def wired(self) -> Wired:
+        return Wired(self.logic.laws, self._absent, len(self.logic.formula.gates) // 8)
+
+    def process_at(self, at: Point, horizon: float) -> Process:
+        return self.wired().process_at(at, horizon, partial(self.probabilities_at, at))
+
+    def experiment(self, t: Any, asked: Collection[str]) -> Experiment:
+        """Draw times to failure or, with negation or restoration, follow each event and evaluate the gates."""
+        t = self.mission_time if t is None else t
+        exact, lasting = self.top_event(t), not self.restored and not self.timeless and self.has_life
+        of_states = not OF_STATES.isdisjoint(asked)
+        if lasting and not of_states:
+            lives = Lifetime.experiment(self, t, asked)
+            others = {name: observed for name, observed in lives.observed.items() if name != "unreliability"}
+            top = {"top_event": Observed(exact, opposite="reliability")}
+            return lives._replace(observed=top | others, size=len(self.logic.laws))
+        if not OF_LIVES.isdisjoint(asked):
+            return Lifetime.experiment(self, t, asked)
+        up = self._answer(
+            "availability", lambda at, time=0.0: self.states_at(at, time)[0], self.knowledge, self._time_axes(t)
+        )
+        found = followed(self, self.wired(), up, exact, asked or ["top_event"])
+        if not of_states:
+            return found._replace(observed={"top_event": found.observed["top_event"]})
+        down = Observed(self.unavailability(up.axes.get("time", 0)), opposite="availability")
+        return found._replace(observed={**found.observed, "unavailability": down})
+
+    def _absent(self, states: list[Array]) -> Array:
+        return ~self.logic.holds([state == 0 for state in states])
+
+    def _first_failure(self) -> Lifetime:
+        if self.restored and self.coherent and not self.common_causes and set(self.count_cut_sets_by_order()) <= {1}:
+            lives = dict(zip(self.logic.names, (law._first_failure() for law in self.logic.laws), strict=True))
+            return FaultTree(self._gates, self._events | lives, top=self.top)  # any failure ends it, so repair is idle
+        return super()._first_failure()
 
     # The tree as a lifetime
 
-    @cached_property
-    def _lives(self) -> list[Lifetime]:
-        """The laws of the events, if the top event lasts once it has come."""
+    def check_life(self) -> None:
         if not self.coherent:
             raise ModelError(self.top, None, "has negation, so it may come and go and is no lifetime; use top_event")
-        for name, law in zip(self._logic.names, self._logic.laws, strict=True):
-            if not isinstance(law, Lifetime):
+        for name, law in zip(self.logic.names, self.logic.laws, strict=True):
+            try:
+                law.check_life()
+            except ModelError:
                 fix = f"has no time to failure, so {self.top} is no lifetime; use top_event, which holds for any event"
-                raise ModelError(name, None, fix)
-        return self._logic.laws  # type: ignore[return-value]
+                raise ModelError(name, None, fix) from None
 
     @cached_property
     def inputs(self) -> Mapping[Input, Direction]:  # type: ignore[override]
-        return through((FALLING, self._logic.directions)) if self._lives else {}
+        return through(*((RISING, law.inputs) for law in self.logic.laws))
 
-    @property
+    @cached_property
     def simplexes(self) -> Mapping[Any, None]:  # type: ignore[override]
-        return self._logic.simplexes
+        return dict.fromkeys(simplex for law in self.logic.laws for simplex in law.simplexes)
 
     @property
     def assumes(self) -> frozenset[Input]:  # type: ignore[override]
-        return self._logic.assumes
-
-    def _sealed_names(self) -> set[str]:
-        return {*self._logic.members, *(name for law in self._lives for name in names_within(law))}
+        return self.logic.knowledge.assumes
 
     def tails_at(self, at: Point, t: Array) -> tuple[Array, Array]:
-        return self._logic.tails_at(at, t)
+        if not self.coherent:
+            self.check_life()
+        return self.logic.states_at(at, t, restored=False)
 
     def density_at(self, at: Point, t: Array) -> Array:
-        slopes = self._logic.diagram.gradient(*self._logic.chances_at(at, t))
-        pairs = zip(slopes, self._lives, strict=True)
+        slopes = self.logic.diagram.gradient(*self.logic.chances_at(at, t, restored=False))
+        pairs = zip(slopes, self.logic.laws, strict=True)
         return sum((np.where(slope != 0, slope * law.density_at(at, t), 0) for slope, law in pairs), np.zeros(()))
 
     def sample_at(self, at: Point, rng: np.random.Generator, shape: tuple[int, ...]) -> Array:
-        logic = self._logic
+        logic = self.logic
 
         def draw(at: Point, blank: Array) -> Array:
-            return logic.formula.onset(logic.term, [law.sample_at(at, rng, blank.shape) for law in self._lives])
+            return logic.formula.onset(logic.term, [law.sample_at(at, rng, blank.shape) for law in self.logic.laws])
 
         return np.broadcast_to(logic.in_parts(draw, at, np.broadcast_to(0.0, shape)), shape).copy()
 
     def __repr__(self) -> str:
-        return f"FaultTree({self.name or self.top!r}, {len(self._gates):,} gates, {len(self._logic.names):,} events)"
-
-
-def _one_time(field: str, t: Any) -> float:
-    try:
-        times = time_axis(t)
-    except ModelError as error:
-        raise error.located(field=field) from None
-    if times.size > 1:
-        raise ModelError(field, t, "must be a single time")
-    return times.item()
+        return f"FaultTree({self.name or self.top!r}, {len(self._gates):,} gates, {len(self.logic.names):,} events)"
 
 
 def _note(law: Any) -> str:
     if isinstance(law, bool):
         return f"house event: {str(law).lower()}"
-    given = use.given if (use := plain_probability(law)) else law
+    given = use.given if (use := law.plain_probability) else law
     return f"{given:.4g}" if isinstance(given, float) else given.name if isinstance(given, Result) else repr(given)

@@ -8,12 +8,15 @@ from typing import Any
 import numpy as np
 
 from fuzzrel.errors import ModelError
+from fuzzrel.models.core.part import Markov
 from fuzzrel.models.lifetimes.lifetime import Lifetime
-from fuzzrel.numerics import Array
+from fuzzrel.numerics import Array, stack
 from fuzzrel.propagation.directions import EITHER, FALLING, RISING
 from fuzzrel.propagation.inputs import NONNEGATIVE, POSITIVE, Domain, Input, Point
-from fuzzrel.propagation.quantity import Quantity
+from fuzzrel.propagation.jets import Jet
+from fuzzrel.propagation.quantity import quantity_of
 from fuzzrel.propagation.result import Result
+from fuzzrel.solvers.markov.chain import Chain
 
 _BELOW_ONE = Domain(0, math.nextafter(1, 0), "must lie between 0 and 1, ends excluded", open_below=True)
 
@@ -61,6 +64,11 @@ class Exponential(Lifetime):
     def sample_at(self, at: Point, rng: np.random.Generator, shape: tuple[int, ...]) -> Array:
         with np.errstate(divide="ignore"):
             return rng.standard_exponential(shape) / self.rate_at(at)
+
+    def markov(self) -> Markov:
+        return Markov(
+            Chain(2, [1], [0]), lambda at: stack([self.rate_at(at)]), lambda at: np.array([0.0, 1.0]), np.arange(2)
+        )
 
 
 class Weibull(Lifetime):
@@ -222,6 +230,8 @@ class Lognormal(Lifetime):
 class Fixed(Lifetime):
     """A time that always lasts `duration`."""
 
+    discrete = True
+
     def __init__(self, duration: Any) -> None:
         self._duration = Input("duration", duration, NONNEGATIVE)
         self._duration.abrupt = True
@@ -248,7 +258,12 @@ class Fixed(Lifetime):
     def variance_at(self, at: Point) -> Array:
         return 0 * at(self._duration)
 
+    def jumps_at(self, at: Point, until: float) -> Array:
+        if isinstance(duration := at(self._duration), Jet):
+            raise TypeError("the jump moves within the box")
+        return np.unique(duration)
+
 
 def _formula(use: Input) -> Any:
     """Make a value fit for a formula in which it appears more than once."""
-    return use.given if isinstance(use.given, float) else Result(Quantity(use.name, lambda at: at(use), {use: RISING}))
+    return use.given if isinstance(use.given, float) else Result(quantity_of(use))

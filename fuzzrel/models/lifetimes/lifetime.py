@@ -2,20 +2,23 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Set
+from collections.abc import Callable, Collection, Mapping
+from functools import partial
 from types import MappingProxyType
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from fuzzrel.errors import ModelError
-from fuzzrel.models.core.part import Part
+from fuzzrel.models.core.experiment import Experiment, Observed, Survivors, typical_point
+from fuzzrel.models.core.histories import History, Process
+from fuzzrel.models.core.knowledge import Knowledge
+from fuzzrel.models.core.part import Flows, Part
 from fuzzrel.models.core.points import in_batches
-from fuzzrel.models.core.structure import Structure
-from fuzzrel.numerics import Array, floats, whole
+from fuzzrel.numerics import Array, floats, stack, whole
 from fuzzrel.propagation.directions import EITHER, FALLING, RISING, UNKNOWN, Direction
-from fuzzrel.propagation.inputs import Input, Point
+from fuzzrel.propagation.inputs import Input, Point, renamed
 from fuzzrel.propagation.quantity import Quantity, Ranking, time_axis
 from fuzzrel.propagation.result import Result
 from fuzzrel.propagation.simplex import Simplex
@@ -42,7 +45,14 @@ class Lifetime(Part):
     assumes: frozenset[Input] = frozenset()
     """Inputs on whose supports the directions rest."""
     _most_depth = 100_000
-    _timeless = False  # whether R is the same at all times
+    discrete = False
+    """Whether it ends at fixed times only."""
+    law_of_life = True
+    """Whether it may be given where only a time to failure is meant."""
+    plain_probability: Input | None = None
+    """The input that is itself its probability of failure, if there is one."""
+    origin: Lifetime | None = None
+    """The law of which it is a copy under other names."""
 
     @staticmethod
     def from_scipy(family: Any, /, **parameters: Any) -> Lifetime:
@@ -173,14 +183,88 @@ class Lifetime(Part):
         """Draw an array of lifetimes, whose shape the point broadcasts to."""
         return self.quantile_at(at, rng.random(shape))
 
-    def adopt(self, owner: str) -> None:
-        """Name the inputs that have no owner yet after the part that uses this law."""
-        for use in self.inputs:
-            use.adopt(owner)
+    def named_after(self, owner: str) -> Self:
+        """Return the same law, in which inputs without an owner are named after one. This one is left as it is."""
+        twin = renamed(self, self.knowledge.inputs, owner)
+        if twin is not self:
+            twin.origin = self.origin or self
+        return twin
 
-    def _sealed_names(self) -> Set[str]:
-        """Return the names of the parts and events that it is made of, and cannot share with a system around it."""
-        return frozenset()
+    def as_event(self, name: str) -> Self:
+        """Return it as the basic event of that name."""
+        return self.named_after(name)
+
+    # The law as a part, which is never restored
+
+    @property
+    def knowledge(self) -> Knowledge:
+        return Knowledge(self.inputs, simplexes=self.simplexes, assumes=self.assumes)
+
+    def states_at(self, at: Point, t: Array) -> tuple[Array, Array]:
+        """Return the probabilities of working and of not working, each in its own right, restoration included."""
+        self._refuse_restored()
+        return self.tails_at(at, t)
+
+    def probabilities_at(self, at: Point, time: Array) -> Array:
+        return stack(self.states_at(at, time)[::-1])
+
+    def flows_at(self, at: Point, time: Array) -> Flows:
+        if self.restored:
+            return super().flows_at(at, time)
+        return {(1, 0): np.where(time < np.inf, self.density_at(at, np.where(time < np.inf, time, 1)), 0)}
+
+    def process_at(self, at: Point, horizon: float) -> Process:
+        if self.restored:
+            return super().process_at(at, horizon)
+
+        def once(rng: np.random.Generator, runs: int) -> History:
+            return History(self.sample_at(at, rng, (runs, 1)), np.broadcast_to([1, 0], (runs, 2)))
+
+        return Process(partial(self.probabilities_at, at), once, 1)
+
+    def experiment(self, t: Any, asked: Collection[str]) -> Experiment:
+        """Draw times to failure, without repair."""
+        observed = {}
+        if t is not None or self.timeless:
+            observed["reliability"] = Observed(self.reliability(t))
+            observed["unreliability"] = Observed(self.unreliability(t), opposite="reliability")
+        mean = self.mean()
+        observed |= {} if self.timeless else {"mean": Observed(mean)}
+        at, times = typical_point(mean), np.minimum(time_axis(0 if t is None else t), np.finfo(float).max)
+
+        def draw(rng: np.random.Generator, runs: int) -> dict[str, Array | Survivors]:
+            lives = self.sample_at(at, rng, (runs,))
+            return {"reliability": Survivors(lives, times), "mean": lives}
+
+        return Experiment(draw, observed)
+
+    def two_state(self) -> Lifetime:
+        return self
+
+    def check_life(self) -> None:
+        """Refuse a part that has no time to failure apart from its restoration."""
+
+    @property
+    def has_life(self) -> bool:
+        """Whether it has a time to failure apart from its restoration."""
+        try:
+            self.check_life()
+        except ModelError:
+            return False
+        return True
+
+    def _first_failure(self) -> Lifetime:
+        """Return the time until it is first down, restoration counted until then."""
+        self._refuse_restored()
+        return self
+
+    def _refuse_restored(self) -> None:
+        for child in self.children:
+            if child.restored:
+                fix = (
+                    f"is restored, but stands in a {type(self).__name__}, which takes only its life; give that instead"
+                )
+                raise ModelError(child.called, None, fix)
 
     def _integral(self, at: Point, integrand: Callable[[Point, Array], Array], until: ArrayLike = np.inf) -> Array:
         def batch(at: Point, until: Array) -> Array:
@@ -193,7 +277,7 @@ class Lifetime(Part):
         sign = FALLING if side else RISING
         if t is not None:
             return self._ask(name, lambda at, time: self.tails_at(at, time)[side], sign, time=time_axis(t))
-        if not self._timeless:
+        if not self.timeless:
             raise ModelError("t", None, f"is missing, and the {name} changes with time; give a time or a list of times")
         return self._ask(name, lambda at: self.tails_at(at, np.zeros(()))[side], sign)
 
@@ -201,15 +285,10 @@ class Lifetime(Part):
         self, name: str, function: Callable[..., Any], sign: Direction, pointwise: bool = True, **axes: Array
     ) -> Result:
         """Make the result of a function that moves with R in the direction `sign`, at one time or over all."""
+        self.check_life()
         inputs = {use: sign * known for use, known in (self.inputs if pointwise else self.ordered_inputs).items()}
         simplexes = {s: rank and Ranking(sign * rank.direction, rank.rank) for s, rank in self.simplexes.items()}
         return Result(Quantity(name, function, inputs, axes, simplexes, assumes=self.assumes, model=self))
-
-    @classmethod
-    def _assemble(cls, structure: Structure) -> Any:
-        from fuzzrel.models.blocks import BlockDiagram
-
-        return BlockDiagram(structure)
 
     def __repr__(self) -> str:
         values = ", ".join(f"{use.name.rpartition('.')[2]}={_brief(use.given)}" for use in list(self.inputs)[:6])

@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 
 from fuzzrel.errors import ModelError
-from fuzzrel.models.core.wiring import names_within
 from fuzzrel.models.lifetimes.lifetime import Lifetime
 from fuzzrel.models.lifetimes.wrapped import as_lifetime
 from fuzzrel.numerics import Array
@@ -35,10 +34,12 @@ class Mixture(Lifetime):
         inner = (simplex for law in self._laws for simplex in law.simplexes)
         self.simplexes = dict.fromkeys([Simplex("weights", self._weights), *inner])
         self.assumes = frozenset(use for law in self._laws for use in law.assumes)
-        self._timeless = all(law._timeless for law in self._laws)
+        self.discrete = all(law.discrete for law in self._laws)
+        self.timeless = all(law.timeless for law in self._laws)
 
-    def _sealed_names(self) -> set[str]:
-        return {name for law in self._laws for name in names_within(law)}
+    @property
+    def children(self) -> Sequence[Lifetime]:
+        return self._laws
 
     def _blend(self, at: Point, measure: Callable[[Lifetime], Array]) -> Any:
         pairs = zip(map(at, self._weights), map(measure, self._laws), strict=True)

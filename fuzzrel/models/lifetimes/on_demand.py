@@ -3,16 +3,20 @@
 from __future__ import annotations
 
 import warnings
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from fuzzrel.errors import FuzzrelWarning, ModelError
+from fuzzrel.models.core.part import Markov, Part
+from fuzzrel.models.core.sharing import Member, members_behind
 from fuzzrel.models.lifetimes.lifetime import Lifetime
 from fuzzrel.models.lifetimes.wrapped import as_lifetime
 from fuzzrel.numerics import Array, is_number
 from fuzzrel.propagation.directions import FALLING, RISING
 from fuzzrel.propagation.inputs import PROBABILITY, Input, Point
+from fuzzrel.solvers.markov.chain import Chain
 from fuzzrel.uncertainty.cuts import Uncertain
 from fuzzrel.uncertainty.distribution import is_distribution, is_random_fuzzy
 
@@ -27,7 +31,7 @@ class OnDemand(Lifetime):
     2.5e-21
     """
 
-    _timeless = True
+    timeless = True
 
     def __init__(self, reliability: Any = None, *, unreliability: Any = None) -> None:
         if (reliability is None) == (unreliability is None):
@@ -36,6 +40,17 @@ class OnDemand(Lifetime):
         name, value = ("reliability", reliability) if self._works else ("unreliability", unreliability)
         self._input = Input(name, value, PROBABILITY)
         self.inputs = {self._input: RISING if self._works else FALLING}
+        self.plain_probability = None if self._works else self._input
+
+    @property
+    def members(self) -> Mapping[str, Member]:
+        return members_behind(self.inputs)
+
+    def markov(self) -> Markov:
+        def start(at: Point) -> Array:
+            return self.probabilities_at(at, np.zeros(()))
+
+        return Markov(Chain(2, [], []), lambda at: np.zeros(0), start, np.arange(2))
 
     def tails_at(self, at: Point, t: Array) -> tuple[Array, Array]:
         given = at(self._input) + np.zeros(np.shape(t))
@@ -52,7 +67,9 @@ class OnDemand(Lifetime):
 
 
 def as_block(field: str, value: Any) -> Lifetime:
-    """Return a lifetime, taking a plain or uncertain number for a probability of working."""
+    """Return any part as one of two states, taking a plain or uncertain number for a probability of working."""
+    if isinstance(value, Part):
+        return value.two_state()
     if not (is_number(value) or isinstance(value, Uncertain)):
         law = as_lifetime(field, value)
         if is_distribution(value) and not is_random_fuzzy(value) and np.max(value.support()) <= 1:

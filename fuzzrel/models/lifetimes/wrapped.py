@@ -9,23 +9,42 @@ from typing import Any
 import numpy as np
 
 from fuzzrel.errors import ModelError, choose_from
+from fuzzrel.models.lifetimes.families import Exponential
 from fuzzrel.models.lifetimes.lifetime import Lifetime
-from fuzzrel.numerics import Array
+from fuzzrel.numerics import Array, is_number
 from fuzzrel.propagation.directions import EITHER, RISING, UNKNOWN
 from fuzzrel.propagation.inputs import POSITIVE, REAL, Input, Point
+from fuzzrel.uncertainty.cuts import Uncertain
 
 _NODES, _WEIGHTS = np.polynomial.laguerre.laggauss(6)
 
 
 def as_lifetime(field: str, value: Any) -> Lifetime:
     """Return a lifetime, wrapping a frozen scipy distribution, or refuse `value` by name."""
-    if isinstance(value, Lifetime):
+    if isinstance(value, Lifetime) and value.law_of_life:
         return value
+    if hasattr(value, "first_failure"):
+        raise ModelError(field, value, "must be a lifetime, not a part that comes back; give its first_failure()")
     if hasattr(value, "cdf") and (hasattr(value, "dist") or hasattr(value, "ccdf")) and not inspect.isclass(value):
         return wrap(value, {})
     raise ModelError(
         field, value, "must be a lifetime, such as Exponential(rate), or a frozen scipy.stats distribution"
     )
+
+
+def as_named_law(field: str, value: Any) -> Lifetime:
+    """Like `as_lifetime`, with its inputs named after the field."""
+    return as_lifetime(field, value).named_after(field)
+
+
+def as_duration(field: str, value: Any) -> Lifetime:
+    """Return the law of a repair or the like, named after the field. A number is the mean of an exponential one."""
+    if not (is_number(value) or isinstance(value, Uncertain)):
+        return as_named_law(field, value)
+    try:
+        return Exponential(mean=value).named_after(field)
+    except ModelError as error:
+        raise error.located(field=field) from None
 
 
 def wrap(family: Any, parameters: Mapping[str, Any]) -> Lifetime:
@@ -63,7 +82,7 @@ class _Wrapped(Lifetime):
         positive = positive and (all(use.crisp for use in shapes) or type(family)._get_support is _fixed_support())
         known = {"loc": RISING, "scale": RISING if positive else EITHER} if classic else {}
         self.inputs = {use: known.get(name, UNKNOWN) for name, use in self._uses.items()}
-        self.assumes = shapes
+        self.assumes, self.discrete = shapes, not hasattr(family, "pdf")
 
     @property
     def _title(self) -> str:

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from fuzzrel.models.ageing.hazards import bare, exposure_at
 from fuzzrel.models.lifetimes import Exponential, Lifetime, Weibull
+from fuzzrel.models.lifetimes.hazards import bare, exposure_at
 from fuzzrel.numerics import Array
 from fuzzrel.propagation.inputs import Point
 from fuzzrel.solvers.roots import first_true

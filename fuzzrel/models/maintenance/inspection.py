@@ -2,20 +2,31 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import partial
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from fuzzrel.errors import LimitError, ModelError
-from fuzzrel.models.ageing.hazards import bare
+from fuzzrel.models.core.averages import (
+    LONG_RUN,
+    dates,
+    phase_of,
+)
+from fuzzrel.models.core.histories import History, Process, checked_events, follow
+from fuzzrel.models.core.knowledge import Knowledge
+from fuzzrel.models.core.part import Calendar, Flows
 from fuzzrel.models.core.points import in_batches, pointwise
-from fuzzrel.models.lifetimes import Exponential
+from fuzzrel.models.lifetimes import Exponential, Lifetime
+from fuzzrel.models.lifetimes.hazards import bare
+from fuzzrel.models.maintenance.hazards import last_age_at
 from fuzzrel.models.maintenance.policy import Cycle, Policy
-from fuzzrel.numerics import Array
+from fuzzrel.numerics import Array, chunks
 from fuzzrel.propagation.directions import RISING, UNKNOWN, Direction, through
 from fuzzrel.propagation.inputs import Input, Point
-from fuzzrel.propagation.quantity import Quantity, time_axis
+from fuzzrel.propagation.quantity import time_axis
 from fuzzrel.propagation.result import Result
 
 MOST_INSPECTIONS = 20_000  # before a time at which the availability is asked for
@@ -54,32 +65,152 @@ class Inspection(Policy):
         """
         return super().availability(t, interval=interval)
 
-    def _share(self, name: str, t: ArrayLike | str, interval: ArrayLike | None, sign: Direction) -> Result:
-        times = time_axis("steady" if t is None else t)
-        steady = super()._share(name, "steady", interval, sign)
-        if np.isinf(times).all():
-            return steady
-        if interval is not None:
-            raise ModelError("interval", interval, "goes with the long run only; use .every(interval) for other times")
-        if self._failure_time.support[1] > 0:
-            fix = "would shift the schedule; for finite times leave it out, and count the work in preventive_time"
-            raise ModelError(self._failure_time.name, self._failure_time.given, fix)
-        mean = steady._space.quantity
+    @property
+    def restored(self) -> bool:
+        return True
 
-        def sawtooth(at: Point, time: Array) -> Array:
-            now = pointwise(self._states, at, mean.inputs, np.where(time < np.inf, time, 0), lead=(2,))
-            return np.where(time < np.inf, now[int(sign is not RISING)], mean.function(at))
+    @property
+    def timing(self) -> Sequence[Input]:  # type: ignore[override]
+        """A renewal that takes time shifts the schedule, so that two such items drift apart."""
+        drifts = self._interval is None or self._failure_time.support[1] > 0
+        return () if drifts else [self._interval, self._visit_time]  # type: ignore[list-item]
 
+    @property
+    def stops(self) -> bool:  # type: ignore[override]
+        return self._visit_time.support[1] > 0
+
+    @property
+    def knowledge(self) -> Knowledge:
+        mean = Knowledge.of(Policy._share(self, "availability", "steady", None, RISING)._space.quantity)
         inputs = dict.fromkeys(mean.inputs, UNKNOWN)
         if self._memoryless:  # it is as good as new after each inspection
             inputs |= {use: mean.inputs[use] for use in self.life.inputs}
-        del inputs[self._failure_time]  # it must stay 0, so no scenario may move it
-        known = {use: mean.inputs[use] for use in inputs}
-        rugged = mean.rugged or not all(use.crisp for use in (self._interval, self._visit_time) if use is not None)
-        axes = {"time": times}
-        return Result(
-            Quantity(name, sawtooth, inputs, axes, self.simplexes, known, self.assumes, rugged=rugged, model=self)
+        if self._failure_time.support[1] == 0:  # it must stay so, so no scenario may move it
+            del inputs[self._failure_time]
+        rugged = mean.rugged or not all(use.crisp for use in self.timing)
+        return mean._replace(inputs=inputs, steady={use: mean.inputs[use] for use in inputs}, rugged=rugged)
+
+    def states_at(self, at: Point, t: Array) -> tuple[Array, Array]:
+        if (phases := phase_of(at, self)) is not None:
+            up, down = self._far_states(at, phases)
+            return up, down
+        if (steady := np.isinf(t)).all():
+            return super().states_at(at, t)
+        self._refuse_shifting()
+        if self._memoryless and not self._never:
+            now = self._in_period(at, np.where(steady, 0, t), partial(self.life.tails_at, at))
+        else:
+            now = tuple(pointwise(self._states, at, self._read, np.where(steady, 0, t), lead=(2,)))
+        if not steady.any():
+            return now
+        up, down = super().states_at(at, LONG_RUN)
+        return np.where(steady, up, now[0]), np.where(steady, down, now[1])
+
+    def flows_at(self, at: Point, time: Array) -> Flows:
+        if np.isinf(time).all() and phase_of(at, self) is None:
+            return self._stops_at(at, time)
+        if not self._memoryless:
+            fix = "ages, so its rate of failures is known in the long run only, and with no other part on a calendar"
+            raise ModelError(self.called, None, fix)
+        flow = self.states_at(at, time)[0] / self.life.moment_at(at, 1)
+        if phase_of(at, self) is None and np.isinf(time).any():
+            flow = np.where(np.isinf(time), self._stops_at(at, LONG_RUN)[1, 0], flow)
+        return {(1, 0): flow}
+
+    def jumps_at(self, at: Point, until: float) -> Array:
+        own = self.life.jumps_at(at, until)
+        if self._never:
+            return own
+        interval = self._interval_at(at)
+        return dates(
+            self.called, until, interval + at(self._visit_time), 0.0, interval, *(age % interval for age in own)
         )
+
+    def calendar_at(self, at: Point) -> Calendar:
+        interval = float(self._interval_at(at))
+        return Calendar(interval + float(at(self._visit_time)), [0, interval])
+
+    def process_at(self, at: Point, horizon: float) -> Process:
+        chances = partial(self.probabilities_at, at)
+        if self._never:
+            return self.life.process_at(at, horizon)._replace(chances=chances)
+        if not horizon and not self.timing:
+            return Process(chances)
+        self._refuse_shifting()
+        interval, visit = float(self._interval_at(at)), float(at(self._visit_time))
+
+        def stays(rng: np.random.Generator, runs: int) -> Iterator[tuple[Array, Array]]:
+            left, early = self.life.sample_at(at, rng, (runs,)), 1e-12 * interval  # rounding must not delay a date
+            while True:
+                lasts, worked = left > interval, np.minimum(left, interval - early)
+                left = np.where(lasts, left - interval, self.life.sample_at(at, rng, (runs,)))
+                lengths = np.array([worked, interval - early - worked, np.full(runs, visit)])
+                yield lengths, np.array([lasts, lasts & (visit == 0), np.ones(runs)], dtype=np.intp)
+                early = 0
+
+        def history(rng: np.random.Generator, runs: int) -> History:
+            return follow(self.called, np.ones(runs, dtype=np.intp), stays(rng, runs), horizon)
+
+        return Process(chances, history, checked_events(self.called, 3 * horizon / (interval + visit)))
+
+    def _first_failure(self) -> Lifetime:
+        super()._first_failure()
+        return self.life
+
+    def _visits_in_work(self, cycle: Cycle) -> Any:
+        return np.maximum(cycle.visits - cycle.failures, 0)
+
+    @property
+    def _read(self) -> list[Input]:
+        """The inputs of the availability at a finite time."""
+        return [*self.inputs, self._visit_time]
+
+    def _share(self, name: str, t: ArrayLike | str, interval: ArrayLike | None, sign: Direction) -> Result:
+        if np.isinf(time_axis("steady" if t is None else t)).all():
+            return super()._share(name, "steady", interval, sign)
+        if interval is not None:
+            raise ModelError("interval", interval, "goes with the long run only; use .every(interval) for other times")
+        self._refuse_shifting()
+        return self._state(name, int(sign is not RISING), t)
+
+    def _refuse_shifting(self) -> None:
+        if self._failure_time.support[1] > 0:
+            fix = "would shift the schedule; for finite times leave it out, and count the work in preventive_time"
+            raise ModelError(self._failure_time.name, self._failure_time.given, fix)
+
+    def _in_period(self, at: Point, t: Array, states: Callable[[Array], Any]) -> tuple[Array, Array]:
+        """Return the `states` by the time since the last inspection; while one goes on, the item is down."""
+        interval = self._interval_at(at)
+        period = interval + at(self._visit_time)
+        since = np.maximum(t - np.floor(t / period * (1 + 1e-14)) * period, 0)  # a multiple may round to just below
+        up, down = states(since)
+        serving = since < interval * (1 - 1e-14)
+        return np.where(serving, up, 0), np.where(serving, down, 1)
+
+    def _far_states(self, at: Point, phases: Array) -> Any:
+        """Return the long run at each phase, when the item is k intervals old with a chance in proportion to R(kT)."""
+        if self._memoryless:
+            return self._in_period(at, phases, partial(self.life.tails_at, at))
+
+        def solve(at: Point, phases: Array) -> Any:
+            interval = self._interval_at(at)
+            if (count := last_age_at(self.life, at, 40) / interval + 2) > MOST_INSPECTIONS:
+                fix = f"may last for more than {MOST_INSPECTIONS:,} inspections, in step with another part; give a time"
+                raise LimitError(self.called, None, fix)
+            ages = interval * np.arange(int(count))[:, None]
+            survival, failure = (np.array(side) for side in self.life.tails_at(at, ages))
+            survival[0], failure[0] = 1, 0
+
+            def states(since: Array) -> tuple[Array, Array]:
+                lasts, fails = self.life.tails_at(at, ages + since)
+                lately = np.where(fails < 0.5, fails - failure, survival - lasts)
+                return lasts.sum(axis=0) / survival.sum(), lately.sum(axis=0) / survival.sum()
+
+            return np.concatenate(
+                [self._in_period(at, phases[part], states) for part in chunks(len(phases), 2**21 // len(ages))], axis=1
+            )
+
+        return pointwise(solve, at, self._read, phases, lead=(2,))
 
     def _states(self, at: Point, times: Array) -> Array:
         """Return the chances of working and of not working, by the chance u of a renewal at each earlier inspection."""
@@ -88,26 +219,23 @@ class Inspection(Policy):
         interval = self._interval_at(at)
         period = interval + at(self._visit_time)
         counts = np.floor(times / period * (1 + 1e-14))  # a multiple of the period may round to just below it
-        if not self._memoryless and counts.max() > MOST_INSPECTIONS:
+        if counts.max() > MOST_INSPECTIONS:
             fix = f"comes after more than {MOST_INSPECTIONS:,} inspections; ask for the long run"
             raise LimitError("t", times.max(), fix)
         since = np.maximum(times - counts * period, 0)
-        if self._memoryless:
-            states = np.array(self.life.tails_at(at, since))
-        else:
-            ages = interval * np.arange(int(counts.max()) + 1)
-            survival, failure = self.life.tails_at(at, ages)
-            found = np.where(failure[1:] < 0.5, np.diff(failure), -np.diff(survival))
-            found[:1] += failure[0]
-            renewed = np.ones(len(ages))
-            for index in range(1, len(ages)):
-                renewed[index] = found[:index] @ renewed[index - 1 :: -1]
-            states = np.empty((2, len(times)))
-            for place, (count, extra) in enumerate(zip(counts.astype(int), since, strict=True)):
-                lasts, fails = self.life.tails_at(at, ages[: count + 1] + extra)
-                lately = np.where(fails < 0.5, fails - failure[: count + 1], survival[: count + 1] - lasts)
-                lately[0] = fails[0]
-                states[:, place] = np.array([lasts, lately]) @ renewed[count::-1]
+        ages = interval * np.arange(int(counts.max()) + 1)
+        survival, failure = self.life.tails_at(at, ages)
+        found = np.where(failure[1:] < 0.5, np.diff(failure), -np.diff(survival))
+        found[:1] += failure[0]
+        renewed = np.ones(len(ages))
+        for index in range(1, len(ages)):
+            renewed[index] = found[:index] @ renewed[index - 1 :: -1]
+        states = np.empty((2, len(times)))
+        for place, (count, extra) in enumerate(zip(counts.astype(int), since, strict=True)):
+            lasts, fails = self.life.tails_at(at, ages[: count + 1] + extra)
+            lately = np.where(fails < 0.5, fails - failure[: count + 1], survival[: count + 1] - lasts)
+            lately[0] = fails[0]
+            states[:, place] = np.array([lasts, lately]) @ renewed[count::-1]
         return np.where(since < interval * (1 - 1e-14), states, [[0], [1]])
 
     @property

@@ -36,7 +36,7 @@ class MaintenancePlan:
         for name, policy in parts.items():
             if not isinstance(policy, Policy):
                 raise ModelError(f"parts.{name}", policy, "must be a policy, such as MinimalRepair(life, ...)")
-            policy.adopt(name)
+            self.parts[name] = policy.named_after(name)
 
     def every(self, intervals: Mapping[str, Any]) -> MaintenancePlan:
         """Return the same plan with other intervals for the parts named."""
@@ -64,7 +64,7 @@ class MaintenancePlan:
     def _joined(self, name: str, rule: Callable[[Array, Array], Array], ask: Callable[[Policy], Result]) -> Result:
         return joined(name, rule, [ask(policy) for policy in self.parts.values()], self)
 
-    def _outline(self) -> Outline:
+    def outline(self) -> Outline:
         return Outline("series", "", tuple(Outline("part", str(name)) for name in self.parts))
 
     def __repr__(self) -> str:

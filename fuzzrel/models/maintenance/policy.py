@@ -4,18 +4,23 @@ from __future__ import annotations
 
 import copy
 import math
-from collections.abc import Callable, Mapping
-from functools import cached_property
+from collections.abc import Callable, Collection, Mapping, Sequence
+from functools import cached_property, partial
 from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from fuzzrel.errors import ModelError
-from fuzzrel.models.lifetimes import Lifetime, as_lifetime
+from fuzzrel.models.core.experiment import Experiment
+from fuzzrel.models.core.histories import Process
+from fuzzrel.models.core.knowledge import Knowledge
+from fuzzrel.models.core.part import Flows, Part
+from fuzzrel.models.lifetimes import Lifetime, as_named_law
+from fuzzrel.models.parts.item import Item
 from fuzzrel.numerics import Array, floats, is_number
 from fuzzrel.propagation.directions import EITHER, FALLING, RISING, UNKNOWN, Direction, through
-from fuzzrel.propagation.inputs import NONNEGATIVE, POSITIVE, Input, Point
+from fuzzrel.propagation.inputs import NONNEGATIVE, POSITIVE, Input, Point, renamed
 from fuzzrel.propagation.quantity import Quantity, time_axis
 from fuzzrel.propagation.result import Result
 
@@ -29,7 +34,7 @@ class Cycle(NamedTuple):
     hidden: Any = 0.0
 
 
-class Policy(Lifetime):
+class Policy(Item):
     """A rule for maintaining an item of a given `life` at an `interval`, which is infinite for "run to failure".
 
     A planned visit costs `preventive_cost` and stops the item for a mean `preventive_time`; a failure costs
@@ -39,6 +44,8 @@ class Policy(Lifetime):
 
     By the renewal-reward theorem each long-run measure is a ratio of means over one cycle. Each takes an `interval`,
     or a list of them, in place of the policy's own.
+
+    In a system it is down for as long as it is alone. A replacement policy without any down time is a law of life.
     """
 
     action: ClassVar[str]
@@ -58,8 +65,7 @@ class Policy(Lifetime):
         corrective_time: Any = 0,
         downtime_cost: Any = 0,
     ) -> None:
-        self.life = as_lifetime("life", life)
-        self.life.adopt("life")
+        self.life = as_named_law("life", life)
         self.simplexes, self.assumes = dict.fromkeys(self.life.simplexes), self.life.assumes
         self._visit_cost = Input("preventive_cost", preventive_cost, NONNEGATIVE)
         self._failure_cost = Input("corrective_cost", corrective_cost, NONNEGATIVE)
@@ -107,13 +113,103 @@ class Policy(Lifetime):
         """Return the long-run time in work for each failure in service."""
         return self._measure("mtbf", lambda at, cycle: cycle.uptime / cycle.failures, self._mtbf_trend(), {}, interval)
 
-    def adopt(self, owner: str) -> None:
-        """Name the inputs after the part that this policy maintains."""
-        if not self._owner:
-            self._owner = owner
-            for use in (*self.inputs, *self._costs, *self._times):
-                use.owned = use.owned and not use.name.startswith("life.")
-                use.adopt(owner)
+    def named_after(self, owner: str) -> Self:
+        if self._owner:
+            return self
+        lives = [use for use in self.life.inputs if use.name.startswith("life.")]
+        twin = copy.copy(renamed(self, [*self.inputs, *self._costs, *self._times], owner, again=lives))
+        twin.life = renamed(self.life, lives, owner, again=lives)
+        twin._owner, twin.origin = owner, self.origin or self
+        return twin
+
+    def as_event(self, name: str) -> Self:
+        """Return it as the basic event of that name, whose life keeps the names that it has."""
+        return Lifetime.named_after(self, name)
+
+    @property
+    def children(self) -> Sequence[Part]:
+        return [self.life]
+
+    @property
+    def restored(self) -> bool:
+        return not self._instant
+
+    @property
+    def knowledge(self) -> Knowledge:
+        return (
+            Knowledge.of(self._share("availability", "steady", None, RISING)._space.quantity)
+            if self.restored
+            else super().knowledge
+        )
+
+    def states_at(self, at: Point, t: Array) -> tuple[Array, Array]:
+        if not self.restored:
+            return self.tails_at(at, t)
+        self._refuse_finite("availability", t)
+        cycle = self._cycle_at(at, self._interval_at(at))
+        return self._share_of(at, cycle, RISING), self._share_of(at, cycle, FALLING)
+
+    def flows_at(self, at: Point, time: Array) -> Flows:
+        return self._stops_at(at, time) if self.restored else super().flows_at(at, time)
+
+    def jumps_at(self, at: Point, until: float) -> Array:
+        return self.life.jumps_at(at, until)
+
+    def process_at(self, at: Point, horizon: float) -> Process:
+        if self.restored and horizon:
+            self._refuse_finite("availability", np.array(horizon))
+        return super().process_at(at, horizon)
+
+    def experiment(self, t: Any, asked: Collection[str]) -> Experiment:
+        if not self.restored:
+            return Lifetime.experiment(self, t, asked)
+        return super().experiment(t, asked) if asked else self._lives_and_states(t)
+
+    def mean_availability(self, until: ArrayLike | str = "steady") -> Result:
+        """Return the mean share of the time from 0 to `until` that is spent working."""
+        if self.restored:
+            return super().mean_availability(until)
+        return self._share("mean_availability", until, None, RISING)
+
+    def failure_frequency(self, t: ArrayLike | str = "steady") -> Result:
+        """Return how often it stops working, per unit of time: its failures, and planned stops that take time."""
+        if self.restored:
+            return super().failure_frequency(t)
+        known = self.knowledge.undirected()
+        return self._answer(
+            "failure_frequency", lambda at, time: self._stops_at(at, time)[1, 0], known, {"time": time_axis(t)}
+        )
+
+    def _first_failure(self) -> Lifetime:
+        if self._visit_time.support[1] > 0 and not self._never:
+            fix = "stops the item without a failure, so its first stop is no time to failure; ask for the reliability"
+            raise ModelError(self._visit_time.name, self._visit_time.given, fix)
+        twin = copy.copy(self)
+        twin._failure_time = Input("corrective_time", 0)
+        twin._times = (twin._visit_time, twin._failure_time)
+        return twin
+
+    def _stops_at(self, at: Point, time: Array) -> Flows:
+        self._refuse_finite("failure frequency", time)
+        cycle = self._cycle_at(at, self._interval_at(at))
+        stops = cycle.failures + np.where(at(self._visit_time) > 0, self._visits_in_work(cycle), 0)
+        return {(1, 0): stops / (cycle.uptime + self._downtime(at, cycle))}
+
+    def _visits_in_work(self, cycle: Cycle) -> Any:
+        """Return the visits of a cycle that find the item working."""
+        return cycle.visits
+
+    def _refuse_finite(self, what: str, t: Array) -> None:
+        if not np.isinf(t).all():
+            fix = (
+                f"must be 'steady': the {what} under {self._owner or type(self).__name__} is known in the long run only"
+            )
+            raise ModelError("t", np.min(t), fix)
+
+    def _share_of(self, at: Point, cycle: Cycle, sign: Direction) -> Array:
+        down = self._downtime(at, cycle)
+        part, idle = (cycle.uptime, 1.0) if sign is RISING else (down, 0.0)
+        return np.where(cycle.uptime + down > 0, part / (cycle.uptime + down), idle)
 
     def _cycle_at(self, at: Point, interval: Array) -> Cycle:
         """Return a cycle, for intervals up to inf that broadcast against the point."""
@@ -166,14 +262,8 @@ class Policy(Lifetime):
         return work + self._downtime(at, cycle) * at(self._idle_cost)
 
     def _share(self, name: str, t: ArrayLike | str, interval: ArrayLike | None, sign: Direction) -> Result:
-        if t is not None and not np.isinf(time_axis(t)).all():
-            raise ModelError("t", t, f"must be 'steady': the {name} under this policy is known in the long run only")
-
-        def share(at: Point, cycle: Cycle) -> Array:
-            down = self._downtime(at, cycle)
-            part, idle = (cycle.uptime, 1.0) if sign is RISING else (down, 0.0)
-            return np.where(cycle.uptime + down > 0, part / (cycle.uptime + down), idle)
-
+        self._refuse_finite(name, time_axis("steady" if t is None else t))
+        share = partial(self._share_of, sign=sign)
         life = through((sign, self._uptime_trend()))
         return self._measure(name, share, life, dict.fromkeys(self._times, -sign), interval)
 
@@ -181,7 +271,8 @@ class Policy(Lifetime):
         self._never = is_number(interval) and interval == math.inf
         self._interval = None if interval is None or self._never else Input("interval", interval, POSITIVE)
         if self._interval is not None and self._owner:
-            self._interval.adopt(self._owner)
+            self._interval = self._interval.named_after(self._owner)
+        self.origin = None
         self.inputs = self.life.ordered_inputs | ({} if self._interval is None else {self._interval: UNKNOWN})
 
     def _interval_at(self, at: Point) -> Array:

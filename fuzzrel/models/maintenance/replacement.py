@@ -10,6 +10,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from fuzzrel.models.core.averages import (
+    dates,
+)
 from fuzzrel.models.maintenance.hazards import cumulative_hazard_at, mean_hazard_at
 from fuzzrel.models.maintenance.policy import Cycle, Policy
 from fuzzrel.models.renewal import RenewalProcess
@@ -71,6 +74,11 @@ class _Replacement(Policy):
     def variance_at(self, at: Point) -> Array:
         mean = self.moment_at(at, 1)
         return np.where(np.isinf(mean), np.inf, np.maximum(self.moment_at(at, 2) - mean**2, 0))
+
+    def jumps_at(self, at: Point, until: float) -> Array:
+        """Each renewal is a corner of the curve, and starts the life's own jumps again."""
+        own = self.life.jumps_at(at, until)
+        return own if self._never else dates(self.called, until, self._interval_at(at), 0.0, *own)
 
     def _layer(self, power: int, at: Point, t: Array) -> Array:
         return power * t ** (power - 1) * self.life.tails_at(at, t)[0]

@@ -4,14 +4,16 @@ from __future__ import annotations
 
 import warnings
 from collections import defaultdict
-from collections.abc import Hashable, Mapping
+from collections.abc import Iterator, Mapping
 from functools import partial
 from typing import Any
 
 import numpy as np
 
 from fuzzrel.errors import FuzzrelWarning, ModelError
-from fuzzrel.models.core.states import first_distribution
+from fuzzrel.models.core.part import Markov
+from fuzzrel.models.core.states import ends_of, first_distribution, marked
+from fuzzrel.models.core.structure import StateDiagram
 from fuzzrel.models.multistate.elements import BaseElement
 from fuzzrel.models.multistate.enclosure import StateRanges, state_ranges
 from fuzzrel.numerics import Array, repeated_rows, stack
@@ -72,6 +74,7 @@ class MarkovElement(BaseElement):
         self._straight = set(self._trends) if len(self.states) == 2 else set()
         # By the Markov chain tree theorem, long-run probabilities are ratios of linear functions of any one rate.
         self._straight_at_last = {use for use in self._trends if use.support[0] > 0}
+        self._straight_flows = self._straight_at_last
         self._assumes = frozenset(self._trends if len(self.states) > 2 else ())
 
     @property
@@ -82,19 +85,17 @@ class MarkovElement(BaseElement):
     def mean_time_to_leave(self, states: Any) -> Result:
         """Return the mean time until the element is first outside `states`; inf if that may never happen.
 
-        For the states that meet a demand, this is the mean time to failure.
+        For the states that meet a demand, this is the mean time to failure. If the element starts outside
+        `states`, the time counts from its entry, as the time to repair does.
         """
-        inside = np.zeros(len(self.states), dtype=bool)
-        single = isinstance(states, Hashable) and (
-            states in self._index or not isinstance(states, tuple | frozenset | range)
-        )
-        inside[[self._state("states", state) for state in ([states] if single else states)]] = True
+        inside = marked(f"{self.name}.states", states, self.states)
+        start = self._initial if self._initial[inside].any() else self._entry(inside)
         upper_set = inside[inside.argmax() :].all()
         inputs = {
             use: known if upper_set and known is not UNKNOWN else EITHER if use in self._straight_at_last else UNKNOWN
             for use, known in self._trends.items()
         }
-        mean_time, enclose = partial(self._mean_time_at, inside), partial(self._enclose_mean_time, inside)
+        mean_time, enclose = partial(self._mean_time_at, start, inside), partial(self._enclose_mean_time, start, inside)
         name = "mean_time_to_leave"
         return Result(Quantity(name, mean_time, inputs, assumes=self._assumes, enclosure=enclose, model=self))
 
@@ -121,11 +122,33 @@ class MarkovElement(BaseElement):
         ]
         return StateRanges(Cut(*found.probabilities.take(place, axis=-1).mT.reshape(2, *shape, size)), tails)
 
-    def _mean_time_at(self, inside: Array, at: Point) -> Array:
-        return self._chain.mean_time(self._rates_at(at), self._initial, inside)
+    @property
+    def restored(self) -> bool:
+        return any(target > source for source, target in self._rates) or not self._ordered
 
-    def _enclose_mean_time(self, inside: Array, at: Point) -> Any:
-        return enclosure.mean_time(self._chain, self._jets(at), self._initial, inside)
+    def markov(self) -> Markov:
+        return Markov(self._chain, self._rates_at, lambda at: self._initial, np.arange(len(self.states)))
+
+    def state_diagrams(self) -> Iterator[StateDiagram]:
+        states = tuple((str(state), use.given) for state, use in zip(self.states, self._performances, strict=True))
+        yield StateDiagram(self.name, states, tuple((*move, use.given) for move, use in self._rates.items()))
+
+    def _entry(self, inside: Array) -> Array:
+        """Return the distribution on entering some states from outside, which must have one way in."""
+        entered = {target for source, target in self._rates if inside[target] and not inside[source]}
+        if inside.sum() == 1:
+            return 1.0 * inside
+        if len(entered) > 1:
+            names = [self.states[state] for state in sorted(entered)]
+            fix = "can each be entered first, and the element starts in none; set initial to the one that is meant"
+            raise ModelError(f"{self.name}.states", names, fix)
+        return np.eye(len(inside))[entered.pop()] if entered else self._initial
+
+    def _mean_time_at(self, start: Array, inside: Array, at: Point) -> Array:
+        return self._chain.mean_time(self._rates_at(at), start, inside)
+
+    def _enclose_mean_time(self, start: Array, inside: Array, at: Point) -> Any:
+        return enclosure.mean_time(self._chain, self._jets(at), start, inside)
 
     def _jets(self, at: Point) -> list[Jet]:
         rates = [as_jet(at(use)) for use in self._rates.values()]
@@ -137,8 +160,7 @@ class MarkovElement(BaseElement):
         return stack([at(use) for use in self._rates.values()])
 
     def _move(self, key: Any) -> tuple[int, int]:
-        ends = [end.strip() for end in key.replace("→", "->").split("->")] if isinstance(key, str) else key
-        if not isinstance(ends, tuple | list) or len(ends) != 2:
+        if (ends := ends_of(key)) is None:
             raise ModelError(f"{self.name}.rates", key, "must name two states, as 'up -> down' does")
         field = f"rates.{ends[0]} -> {ends[1]}"
         return self._state(field, ends[0]), self._state(field, ends[1])

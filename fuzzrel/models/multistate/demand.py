@@ -60,7 +60,7 @@ class Demand:
         elif self.law is None:
             self.steps = [(Input("demand", value, NONNEGATIVE), 1.0)]
         else:
-            self.law.adopt("demand")
+            self.law = self.law.named_after("demand")
         self.inputs: dict[Input, Direction] = {use: RISING for use, _ in self.steps}
         self.simplexes: dict[Simplex, Ranking | None] = {}
         if self.law is not None:

@@ -3,15 +3,25 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Collection, Hashable, Mapping, Sequence
+from functools import cached_property
 from types import MappingProxyType
 from typing import Any
 
 import numpy as np
 
-from fuzzrel.errors import ModelError, choose_from
+from fuzzrel.errors import ModelError
+from fuzzrel.models.core.averages import (
+    calendars_of,
+)
+from fuzzrel.models.core.histories import Process
+from fuzzrel.models.core.knowledge import Knowledge
+from fuzzrel.models.core.part import Flows, Markov, Part
+from fuzzrel.models.core.sharing import Member, members_behind
+from fuzzrel.models.core.states import place_of
 from fuzzrel.models.core.structure import Outline
-from fuzzrel.models.lifetimes import Lifetime, as_lifetime
+from fuzzrel.models.lifetimes import Lifetime, as_lifetime, as_named_law
 from fuzzrel.models.multistate.model import MultiState
+from fuzzrel.models.parts.working import Working
 from fuzzrel.numerics import Array, finite, stack
 from fuzzrel.propagation.directions import EITHER, FALLING, RISING, UNKNOWN, Direction, agree
 from fuzzrel.propagation.inputs import NONNEGATIVE, PROBABILITY, Input, Point, Variable
@@ -32,10 +42,15 @@ class BaseElement(MultiState):
     """Whether anything depends on time."""
     _trends: Mapping[Input, Direction] = MappingProxyType({})
     """Every input of the probabilities, with its effect on the chance of being at or above each state."""
+    _steady_trends: Mapping[Input, Direction] = MappingProxyType({})
+    """Those that hold in the long run only."""
+    _rugged = False
     _straight: Collection[Input] = frozenset()
     """Inputs that move the probabilities one way along a straight line."""
     _straight_at_last: Collection[Input] = frozenset()
     """Those that do so in the long run."""
+    _straight_flows: Collection[Input] = frozenset()
+    """Those that move the long-run flows along it too."""
     _assumes: frozenset[Input] = frozenset()
     """Inputs on whose supports all this rests."""
 
@@ -76,9 +91,54 @@ class BaseElement(MultiState):
     def _paths(self) -> Mapping[MultiState, int]:  # type: ignore[override]
         return {self: 1}
 
+    @property
+    def restored(self) -> bool:
+        return self._changes
+
+    @cached_property
+    def held(self) -> Mapping[str, Member]:
+        """The named parts and events behind its probabilities, which no other element may share."""
+        return {name: member for child in self.children for name, member in child.members.items()}
+
+    @property
+    def members(self) -> Mapping[str, Member]:
+        return {self.name: Member(self), **self.held}
+
+    @property
+    def calendars(self) -> Mapping[Part, int]:
+        return {self: 1} if self.timing else calendars_of((child, 1) for child in self.children)
+
     def probabilities_at(self, at: Point, time: Array) -> Array:
         """Return the probabilities of the states along a last axis. Time inf is the long run."""
         raise NotImplementedError
+
+    def jumps_at(self, at: Point, until: float) -> Array:
+        decays = (law for law in self._decays.values() if isinstance(law, Lifetime))
+        return np.concatenate([np.empty(0), *(part.jumps_at(at, until) for part in (*self.children, *decays))])
+
+    def working_in(self, up: Array) -> Working:
+        """Return it as a part that works in the states marked `up`."""
+        upper_set = up[up.argmax() :].all()
+        inputs, steady = (self._directions(RISING if upper_set else UNKNOWN, steady=end) for end in (False, True))
+        simplexes = [simplex for simplex in self._rankings(UNKNOWN) if simplex.members[0] in inputs]
+        known = Knowledge(inputs, steady if steady != inputs else {}, simplexes, self._assumes, self._rugged)
+        return Working(self, up, known, self._first_exit(up))
+
+    def _first_exit(self, up: Array) -> Callable[[], Lifetime] | None:
+        """Return how to get the time until it first leaves the states `up`, if it has a way other than its chain."""
+        return None
+
+    def _directions(self, shift: Direction, *, single: bool = True, steady: bool = False) -> dict[Input, Direction]:
+        """Give the directions of a measure that moves by `shift` as probability passes to better states.
+
+        It is linear in the probabilities of a `single` element, so it is monotone along any straight line of those.
+        """
+        found = {}
+        for use, own in {**self._trends, **(self._steady_trends if steady else {})}.items():
+            straight = use in self._straight or (steady and use in self._straight_at_last)
+            known = shift * own
+            found[use] = known if known in (RISING, FALLING) else EITHER if single and straight else UNKNOWN
+        return found
 
     def performances_at(self, at: Point, time: Array) -> Array:
         """Return the performances of the states along a last axis."""
@@ -96,21 +156,21 @@ class BaseElement(MultiState):
 
     def _state(self, field: str, state: Any) -> int:
         """Return the place of a state in `states`, or refuse it by name."""
-        if not isinstance(state, Hashable) or state not in self._index:
-            raise ModelError(f"{self.name}.{field}", state, f"is not a state; {choose_from(state, self.states)}")
-        return self._index[state]
+        if isinstance(state, Hashable) and state in self._index:
+            return self._index[state]
+        return place_of(f"{self.name}.{field}", state, self.states)
 
     def _read_decays(self, decay: Any) -> dict[int, Any]:
         if decay is None:
             return {}
-        field = f"{self.name}.decay"
+        field, laws = f"{self.name}.decay", {}
 
         def read(given: Any) -> Lifetime | Callable:
             if callable(given):
                 return given
-            law = as_lifetime(field, given)
-            law.adopt(field)
-            return law
+            if id(given) not in laws:  # states that are given one law decay together
+                laws[id(given)] = as_named_law(field, given)
+            return laws[id(given)]
 
         if isinstance(decay, Mapping):
             return {self._state("decay", state): read(given) for state, given in decay.items()}
@@ -124,7 +184,7 @@ class BaseElement(MultiState):
             raise ModelError(f"{self.name}.decay at t", time[wrong][0], "must give a finite factor, 0 or more")
         return factor
 
-    def _outline(self) -> Outline:
+    def outline(self) -> Outline:
         return Outline("part", self.name, detail=f"{len(self.states)} states")
 
     def __repr__(self) -> str:
@@ -183,6 +243,14 @@ class Element(BaseElement):
         self._simplex = Simplex(field, list(self._given.values()), *self._inequalities(constraints))
         self._trends = dict.fromkeys(self._given.values(), EITHER)
 
+    @property
+    def restored(self) -> bool:
+        return False
+
+    @cached_property
+    def held(self) -> Mapping[str, Member]:
+        return members_behind(self._given.values())
+
     def probabilities_at(self, at: Point, time: Array) -> Array:
         """Return the probabilities of the states along a last axis."""
         given = {index: at(use) for index, use in self._given.items()}
@@ -218,8 +286,9 @@ class Element(BaseElement):
 
 
 class LifetimeElement(BaseElement):
-    """An element that gives its `performance` until its `lifetime` ends, and 0 from then on.
+    """An element that gives its `performance` while its `lifetime` works, and 0 while that is down.
 
+    The `lifetime` is a law, or any part or system of two states, whose restoration then counts.
     `decay` scales the performance with time. It is a function of time, or a `Lifetime` whose reliability is the
     factor and whose parameters may be uncertain.
 
@@ -236,16 +305,52 @@ class LifetimeElement(BaseElement):
                 f"{name}.performance", performance, "must be one value, or have two states, with a lifetime"
             )
         super().__init__(name, states, decay)
-        self.lifetime = as_lifetime(f"{name}.lifetime", lifetime)
-        self.lifetime.adopt(f"{name}.lifetime")
-        self._trends, self._assumes = self.lifetime.inputs, self.lifetime.assumes
-        self._straight = {use for use, direction in self._trends.items() if direction is not UNKNOWN}
+        field = f"{name}.lifetime"
+        self.lifetime = (
+            lifetime.two_state() if isinstance(lifetime, Part) else as_lifetime(field, lifetime)
+        ).named_after(field)
+        known = self.lifetime.knowledge
+        self._trends, self._steady_trends, self._assumes, self._rugged = (
+            known.inputs,
+            known.steady,
+            known.assumes,
+            known.rugged,
+        )
+        self._straight = {use for use, direction in known.inputs.items() if direction is not UNKNOWN}
+        self._straight_at_last = {use for use, direction in known.steady.items() if direction is not UNKNOWN}
+
+    @property
+    def children(self) -> Sequence[Part]:
+        return [self.lifetime]
+
+    @property
+    def restored(self) -> bool:
+        return self.lifetime.restored
 
     def probabilities_at(self, at: Point, time: Array) -> Array:
-        """Return the probabilities of having failed and of working along a last axis."""
-        return stack(self.lifetime.tails_at(at, time)[::-1])
+        """Return the probabilities of being down and of working along a last axis."""
+        return self.lifetime.probabilities_at(at, time)
+
+    def flows_at(self, at: Point, time: Array) -> Flows:
+        if not self._ordered:
+            raise ModelError(f"{self.name}.performance", None, "may be higher when down; keep its two states apart")
+        return self.lifetime.flows_at(at, time)
+
+    def markov(self) -> Markov | None:
+        return self.lifetime.markov()
+
+    def opened(self) -> Any:
+        return self.lifetime.opened()
+
+    def process_at(self, at: Point, horizon: float) -> Process:
+        return self.lifetime.process_at(at, horizon)
+
+    def _first_exit(self, up: Array) -> Callable[[], Lifetime] | None:
+        return self.lifetime._first_failure if up.tolist() == [False, True] else None
 
     def _rankings(self, trend: Direction) -> dict[Simplex, Ranking | None]:
+        if self.lifetime.restored:
+            return super()._rankings(trend) | dict.fromkeys(self.lifetime.knowledge.simplexes)
         shift = trend if self._ordered else UNKNOWN
         own = {s: rank and Ranking(shift * rank.direction, rank.rank) for s, rank in self.lifetime.simplexes.items()}
         return super()._rankings(trend) | own

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, Any
@@ -11,18 +11,35 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from fuzzrel.errors import ModelError, choose_from
+from fuzzrel.models.core.averages import (
+    LONG_RUN,
+    calendars_of,
+    over_calendars,
+    time_average,
+)
+from fuzzrel.models.core.experiment import Experiment
+from fuzzrel.models.core.knowledge import Knowledge
 from fuzzrel.models.core.part import Part
 from fuzzrel.models.core.points import in_batches
-from fuzzrel.models.core.structure import Outline, Structure
+from fuzzrel.models.core.sharing import Member, check_apart
+from fuzzrel.models.core.structure import Outline, StateDiagram, Structure
+from fuzzrel.models.lifetimes import Lifetime
 from fuzzrel.models.multistate.composition import Composition, as_composition
 from fuzzrel.models.multistate.demand import Demand
+from fuzzrel.models.multistate.importance import importance, worths
 from fuzzrel.models.multistate.measure import Measure
+from fuzzrel.models.multistate.meeting import Meeting
 from fuzzrel.models.multistate.network import SWEPT, sweep
+from fuzzrel.models.multistate.sampling import performing
 from fuzzrel.models.multistate.states import States
 from fuzzrel.models.multistate.theorems import measured
 from fuzzrel.models.multistate.weighted import METHODS, weighted_availability, weighted_performance
+from fuzzrel.models.parts.cut_sets import CutSet
+from fuzzrel.models.parts.importance import read_measure
+from fuzzrel.models.parts.item import Item
+from fuzzrel.models.parts.paths import OF_PATHS
 from fuzzrel.numerics import Array
-from fuzzrel.propagation.directions import EITHER, FALLING, RISING, UNKNOWN, Direction
+from fuzzrel.propagation.directions import FALLING, RISING, Direction
 from fuzzrel.propagation.inputs import Point
 from fuzzrel.propagation.quantity import Quantity, time_axis
 from fuzzrel.propagation.result import Result
@@ -33,13 +50,15 @@ if TYPE_CHECKING:
     from fuzzrel.models.multistate.plan import Plan
     from fuzzrel.solvers.convolution.steps import Step
 
+_NO_SHORTCUTS: dict[str, Any] = {"steady": {}, "gradient": None, "enclosure": None}  # they hold at single times only
+
 
 class MultiState(Part):
     """An element or a system whose performance takes one of several levels.
 
     In each question `t` is a time, a list of times or "steady", which is the default. A `demand` is a value, crisp or
     uncertain, a `DemandCurve`, a `Lifetime` as the law of a random demand, or a list of numbers to try one by one.
-    A system from a model file has that file's demand as its default.
+    A system from a model file has that file's demand as its default, and an element of two states its better one.
 
     >>> import fuzzrel as fr
     >>> rates = {("up", "down"): fr.Triangular(1, 2, 3), ("down", "up"): 18}
@@ -50,7 +69,6 @@ class MultiState(Part):
 
     _rank = 2
     _demand: Any = None
-    _structure: Structure | None = None
     _composition: Composition | None = None
     _monotone = True
     """Whether the performance never falls as that of an element rises."""
@@ -88,20 +106,74 @@ class MultiState(Part):
         if method not in ("extension", "liu-huang"):
             raise ModelError("method", method, choose_from(method, ["extension", "liu-huang"]))
         quantity = measured("expected_performance", Measure(self, _level, RISING), self._time(t))
-        return Result(quantity) if method == "extension" else weighted_performance(quantity)
+        return self._result(quantity) if method == "extension" else weighted_performance(quantity)
 
     def expected_deficiency(self, t: Any = None, demand: Any = None) -> Result:
         """Return the mean amount by which the performance falls short of the demand."""
         asked = self._asked(demand)
-        return Result(self._against("expected_deficiency", asked, asked.shortfall, FALLING, t))
+        return self._result(self._against("expected_deficiency", asked, asked.shortfall, FALLING, t))
 
     def expected_uptime(self, until: Any = "steady", demand: Any = None) -> Result:
         """Return the mean time up to `until` in which the demand is met: the integral of the availability."""
         asked = self._asked(demand)
         available = self._against("expected_uptime", asked, asked.met, RISING, until)
-        uptime = partial(_integral, available)
-        inputs = {use: UNKNOWN if known is EITHER else known for use, known in available.inputs.items()}
-        return Result(replace(available, function=uptime, inputs=inputs, steady={}, gradient=None, enclosure=None))
+        known = Knowledge.of(available).over_time()._replace(steady={})
+        return Result(replace(available, function=partial(_uptime, available), inputs=known.inputs, **_NO_SHORTCUTS))
+
+    def mean_availability(self, until: Any = "steady", demand: Any = None) -> Result:
+        """Return the mean share of the time from 0 to `until` in which the demand is met."""
+        if whole := self._whole_output(demand):
+            return whole.mean_availability(until)
+        asked = self._asked(demand)
+        available = self._against("mean_availability", asked, asked.met, RISING, until)
+        if np.isinf(available.axes["time"]).all():
+            return self._result(available)
+        known = Knowledge.of(available).over_time()
+        mean = replace(available, function=partial(_mean, available), inputs=known.inputs, **_NO_SHORTCUTS)
+        return self._result(replace(mean, steady=known.steady))
+
+    def failure_frequency(self, t: Any = None, demand: Any = None) -> Result:
+        """Return how often the performance falls below the demand, per unit of time.
+
+        The long run counts planned stops. At a finite time it is the rate between such dates.
+        """
+        return self.meeting(demand).failure_frequency("steady" if t is None else t)
+
+    def first_failure(self, demand: Any = None) -> Lifetime:
+        """Return the law of the time until the demand is first not met, with repairs counted until then."""
+        return self.meeting(demand).first_failure()
+
+    def importance(
+        self, measure: str = "birnbaum", t: Any = None, demand: Any = None, *, event: str | Sequence[str] | None = None
+    ) -> Result:
+        """Return a measure of importance to the unavailability for one element, the `event`, for several, or for all.
+
+        The measures are those of a fault tree, with an element in its worst state for an event that is present, and
+        in its best for one that is absent. Of an element with copies, one is held.
+        """
+        if (kind := read_measure(measure)) == "fussell_vesely" or self._whole_output(demand):
+            return self.meeting(demand).importance(kind, "steady" if t is None else t, event=event)
+        return Result(importance(self.unavailability(t, demand)._space.quantity, kind, event))
+
+    def cut_sets(
+        self,
+        t: Any = None,
+        demand: Any = None,
+        *,
+        cutoff: float = 0,
+        order: int | None = None,
+        first: int | None = None,
+    ) -> list[CutSet]:
+        """List the least losses that leave the demand unmet while all else is at its best, the likeliest first.
+
+        An element of more than two states appears as "boiler ≤ half". Performances and demand stand at their most
+        plausible values. The options are those of a fault tree.
+        """
+        return self.meeting(demand).cut_sets("steady" if t is None else t, cutoff=cutoff, order=order, first=first)
+
+    def meeting(self, demand: Any = None) -> Item:
+        """Return it as a two-state part, which works while it meets the demand, for a block diagram or a fault tree."""
+        return self._whole_output(demand) or Meeting(self, self._asked(demand))
 
     def state_probabilities(self, t: Any = None) -> Result:
         """Return the probability of each state, worst first, along a last axis.
@@ -109,19 +181,76 @@ class MultiState(Part):
         The states of a system are its distinct performances. Fuzzy ones are the same only if all their cuts are, and
         are ordered by their cores, then by their supports. Where they decay, the order is that at the first time.
         """
-        return Result(States(self, self._time(t)).probabilities())
+        return self._result(States(self, self._time(t)).probabilities())
 
     def state_performances(self, t: Any = None) -> Result:
         """Return the performance of each state, in the order of `state_probabilities`. Time matters only with decay."""
         decays = any(element._decays for element in self._copies)
         return Result(States(self, self._time(t) if decays or t is not None else {}).performances())
 
+    # The system as a part
+
+    @property
+    def timeless(self) -> bool:  # type: ignore[override]
+        return not any(element._changes for element in self._copies)
+
+    @property
+    def knowledge(self) -> Knowledge:
+        return Knowledge.of(measured("", Measure(self, _level, RISING), {"time": LONG_RUN}))
+
+    @property
+    def restored(self) -> bool:
+        return any(element.restored for element in self._copies)
+
+    @property
+    def members(self) -> Mapping[str, Member]:
+        return {name: member for part in self._paths if not part.structure for name, member in part.members.items()}
+
+    @property
+    def calendars(self) -> Mapping[Part, int]:
+        return calendars_of(self._copies.items())
+
+    def jumps_at(self, at: Point, until: float) -> Array:
+        return np.concatenate([element.jumps_at(at, until) for element in self._copies])
+
+    def two_state(self) -> Item:
+        if self._demand is None and not self._whole_output(None):
+            raise ModelError(self.called, None, "has more than two levels; say which will do, with .meeting(demand)")
+        return self.meeting()
+
+    def experiment(self, t: Any, asked: Collection[str], demand: Any = None) -> Experiment:
+        if any(name in OF_PATHS for name in asked) or ("availability" in asked and self._whole_output(demand)):
+            return self.meeting(demand).experiment(t, asked)
+        return performing(self, t, demand)
+
+    def worths(self, quantity: Quantity, kinds: Sequence[str]) -> dict[str, list[Quantity]] | None:
+        """Return for each element how one of this system's measures depends on its state."""
+        return worths(quantity, kinds)
+
+    def state_diagrams(self) -> Iterator[StateDiagram]:
+        if self.structure:
+            yield from (diagram for element in self._copies for diagram in element.state_diagrams())
+
+    def _whole_output(self, demand: Any) -> Item | None:
+        """Return an element of two states as working in the better one, if no demand is known."""
+        element = next(iter(self._copies))
+        if demand is None and self._demand is None and element is self and len(element.states) == 2:
+            return element.working_in(np.array([False, True]))
+        return None
+
+    def _result(self, quantity: Quantity) -> Result:
+        return Result(over_calendars(quantity, self.calendars))
+
     def _meets(self, name: str, t: Any, demand: Any, method: str, *, met: bool) -> Result:
         if method not in METHODS:
             raise ModelError("method", method, choose_from(method, METHODS))
+        if method == "extension" and (whole := self._whole_output(demand)):
+            return whole._state(name, int(not met), "steady" if t is None else t)
         asked = self._asked(demand)
         quantity = self._against(name, asked, *((asked.met, RISING) if met else (asked.missed, FALLING)), t)
-        return Result(quantity) if method == "extension" else weighted_availability(quantity, asked, method, met=met)
+        return (
+            self._result(quantity) if method == "extension" else weighted_availability(quantity, asked, method, met=met)
+        )
 
     def _against(self, name: str, demand: Demand, worth: Callable[..., Array], trend: Direction, t: Any) -> Quantity:
         return measured(name, Measure(self, worth, trend, demand.inputs), self._time(t) | demand.axes, demand)
@@ -133,7 +262,7 @@ class MultiState(Part):
 
     def _time(self, t: Any) -> dict[str, Array]:
         """Return the time axis, which a model that never changes does without unless it is given one."""
-        if t is None and not any(element._changes for element in self._copies):
+        if t is None and self.timeless:
             return {}
         return {"time": time_axis("steady" if t is None else t)}
 
@@ -148,9 +277,9 @@ class System(MultiState):
     def __init__(self, structure: Structure) -> None:
         for index, part in enumerate(structure.parts, start=1):
             if not isinstance(part, MultiState):
-                fix = "has no performance, as the other parts do; make it a LifetimeElement or an Element"
+                fix = "has no performance, as the other parts do; make it a LifetimeElement(name, performance, part)"
                 raise ModelError(f"{structure.gate}, part {index}", part, fix)
-        self.name, self._structure = structure.name, structure
+        self.name, self.structure = structure.name, structure
         self._composition = as_composition(structure.composition)
         own = self._composition is None or self._composition.monotone
         self._monotone = own and all(part._monotone for part in structure.parts)
@@ -163,41 +292,65 @@ class System(MultiState):
                 copies[element] += count * number - (count == 1 and element in part._paths)
         self._paths = dict(paths)
         self._copies = {element: number + (element in paths) for element, number in copies.items()}
+        check_elements(element for element in self._copies if element in paths)
 
     def _join(self, plan: Plan, members: Sequence[tuple[Step, int]], composition: Composition) -> Step:
         """Add the steps that join the members, which are independent by now, and return the last."""
-        assert self._structure is not None
-        if self._structure.gate in SWEPT:
-            (first, start), *others = sweep(self._structure, composition)
+        assert self.structure is not None
+        if self.structure.gate in SWEPT:
+            (first, start), *others = sweep(self.structure, composition)
             steps = [step for step, count in members for _ in range(count)]
             joined = plan.recast(steps[first], lambda levels: start(np.zeros(levels.shape), levels))
             for place, rule in others:
                 joined = plan.fold([(joined, 1), (steps[place], 1)], rule)
             return joined
-        if self._structure.gate == "k_of_n":
-            return plan.at_least(self._structure.k, members, composition)
-        return plan.fold(members, composition.rule(self._structure.gate))
+        if self.structure.gate == "k_of_n":
+            return plan.at_least(self.structure.k, members, composition)
+        return plan.fold(members, composition.rule(self.structure.gate))
 
-    def _outline(self) -> Outline:
-        assert self._structure is not None
-        return self._structure.outline()
+    def outline(self) -> Outline:
+        assert self.structure is not None
+        return self.structure.outline()
 
     def __repr__(self) -> str:
-        return str(self._structure)
+        return str(self.structure)
 
 
 def _level(levels: Array, at: Point) -> Array:
     return levels
 
 
-def _integral(quantity: Quantity, at: Point, time: Array, **others: Array) -> Array:
-    """Integrate a quantity from 0 to `time`, without asking for its value at any later time."""
+def check_elements(elements: Iterable[BaseElement]) -> None:
+    """Refuse independent elements that hold the same named part or event. A bare law is a new part each time."""
+    holders: dict[int, BaseElement] = {}
+    for element in elements:
+        if element.held:
+            law: Any = getattr(element, "lifetime", element)
+            holders.setdefault(id(element if law.name or law.structure else law.origin or law), element)
+    check_apart(((element.name, element.held) for element in holders.values()), namesakes=True)
 
-    def batch(at: Point, until: Array, *places: Array) -> Array:
+
+def _mean(available: Quantity, at: Point, time: Array, **others: Array) -> Array:
+    def curve(at: Point, time: Array, **others: Array) -> Array:
+        return available.value(at, {"time": time, **others})
+
+    return np.minimum(time_average(curve, available.model, available.inputs, at, time, **others), 1)
+
+
+def _uptime(available: Quantity, at: Point, time: Array, **others: Array) -> Array:
+    """Integrate the availability from 0 to `time`, which may be inf."""
+
+    def ever(at: Point, blank: Array, *places: Array) -> Array:
         def curve(t: Array) -> Array:
-            t = np.minimum(t, until)
-            return np.broadcast_to(quantity.value(at, {"time": t, **dict(zip(others, places, strict=True))}), t.shape)
+            return np.broadcast_to(available.value(at, {"time": t, **dict(zip(others, places, strict=True))}), t.shape)
 
-        return over_time(curve, time_scale(curve, until.shape), until)
+        return over_time(curve, time_scale(curve, blank.shape))
 
-    return np.minimum(in_batches(batch, at, quantity.inputs, time, *others.values(), size=4), time)
+    endless = np.isinf(time)
+    until = np.where(endless, 0, time)
+    found = until * _mean(available, at, until, **others)
+    return (
+        np.where(endless, in_batches(ever, at, available.inputs, 0.0, *others.values(), size=4), found)
+        if endless.any()
+        else found
+    )

@@ -99,7 +99,7 @@ class Plan:
 
     def _part(self, part: Any, composition: Composition, held: Mapping[Any, _Known]) -> Step:
         """Return the step of a part, given the levels of those parts that are `held`."""
-        composition = FLOW if part._structure is None else part._composition or composition
+        composition = FLOW if part.structure is None else part._composition or composition
         if part in held:
             if held[part].composition != composition:
                 fix = "is named twice, under different compositions; give it a composition of its own"
@@ -108,7 +108,7 @@ class Plan:
         held = {inner: known for inner, known in held.items() if inner in part._paths}
         key = (part, composition, frozenset(held.items()))
         if key not in self._built:
-            if part._structure is None:
+            if part.structure is None:
                 self._built[key] = self._add(Leaf(part, self._performances[part][..., None]))
             else:
                 self._built[key] = self._system(part, composition, held)
@@ -116,7 +116,7 @@ class Plan:
 
     def _system(self, system: Any, composition: Composition, held: Mapping[Any, _Known]) -> Step:
         if not (twice := _named_twice(system, held)):
-            pairs = zip(system._structure.parts, system._structure.counts, strict=True)
+            pairs = zip(system.structure.parts, system.structure.counts, strict=True)
             members = [(self._part(part, composition, held if count == 1 else {}), count) for part, count in pairs]
             return system._join(self, members, composition)
         if len(twice) > np.log2(MOST_CASES) or len(self.steps) > 3 * MOST_CASES + 10 * len(self._performances):
@@ -124,7 +124,7 @@ class Plan:
             raise LimitError("parts named twice", [part.name for part in twice], fix)
         part = twice[0]
         step = self._part(part, composition, held)
-        own = FLOW if part._structure is None else part._composition or composition
+        own = FLOW if part.structure is None else part._composition or composition
         levels = (_Known(self._add(Held(step, level)), own) for level in range(step.size))
         return self._add(Cases(step, [self._system(system, composition, {**held, part: known}) for known in levels]))
 
@@ -215,8 +215,8 @@ class Plan:
 
 def _named_twice(system: MultiState, held: Mapping[Any, _Known]) -> list[Any]:
     """Return the parts that several members of a system name, and whose level alone ties those members together."""
-    assert system._structure is not None
-    pairs = zip(system._structure.parts, system._structure.counts, strict=True)
+    assert system.structure is not None
+    pairs = zip(system.structure.parts, system.structure.counts, strict=True)
     uses = Counter(part for member, count in pairs if count == 1 for part in member._paths)
     settled = {inner for part in held for inner in part._paths}
     found = []

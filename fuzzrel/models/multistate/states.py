@@ -39,7 +39,7 @@ class States:
         trend = RISING if system._monotone else UNKNOWN
         uses = ((use, trend * own) for element in self.elements for use, own in element._performance_inputs.items())
         self.inputs = agree((use, known if known in (RISING, FALLING) else UNKNOWN) for use, known in uses)
-        self.plan = None if system._structure is None else Plan(system, self._views(time), None)
+        self.plan = None if system.structure is None else Plan(system, self._views(time), None)
         size = len(self.elements[0].states) if self.plan is None else self.plan.root.size
         if self.plan is not None and size > MOST_STATES:
             fix = f"are more than the {MOST_STATES:,} that are listed; ask for availability at several demands"
@@ -54,7 +54,12 @@ class States:
         apart = np.arange(len(element.states), dtype=float)[None, :, None]  # even states that perform alike
         plan = self.plan or Plan(element, {element: apart}, None)
         measure = _StateProbability(self.system, _is_state, UNKNOWN, plan=plan)
-        return replace(measured("state_probability", measure, self.axes), columns=self._columns)
+        return replace(measured("state_probability", measure, self.axes), columns=self._columns, labels=self._labels)
+
+    @property
+    def _labels(self) -> dict[str, Any]:
+        """An element's states have names; a system's are known by their performance."""
+        return {} if self.plan else {"state": self.elements[0].states}
 
     def _columns(self, alpha: float, state: int, time: float = 0.0) -> dict[str, Any]:
         """Return the name and the performance of a state, for its row."""
@@ -70,7 +75,15 @@ class States:
         """Return the performance of each state."""
         simplexes = {simplex: None for element in self.elements for simplex in element._rankings(UNKNOWN)}
         own = {simplex: None for simplex in simplexes if simplex.members[0] in self.inputs}
-        return Quantity("state_performance", self.performance_at, self.inputs, self.axes, own, model=self.system)
+        return Quantity(
+            "state_performance",
+            self.performance_at,
+            self.inputs,
+            self.axes,
+            own,
+            model=self.system,
+            labels=self._labels,
+        )
 
     def performance_at(self, at: Point, state: Array, time: Array | None = None) -> Array:
         """Return the performance of a state, made by the same steps that tell the states apart."""

@@ -7,47 +7,68 @@ element that has no copies, so it is monotone in any input that moves them along
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from typing import TYPE_CHECKING
 
 from fuzzrel.models.multistate.demand import Demand
 from fuzzrel.models.multistate.measure import Measure
 from fuzzrel.numerics import Array
-from fuzzrel.propagation.directions import EITHER, FALLING, RISING, UNKNOWN, Direction, agree
+from fuzzrel.propagation.directions import EITHER, UNKNOWN, Direction, agree
 from fuzzrel.propagation.inputs import Input
 from fuzzrel.propagation.quantity import Quantity, Ranking
 from fuzzrel.propagation.simplex import Simplex
+
+if TYPE_CHECKING:
+    from fuzzrel.models.multistate.model import MultiState
 
 
 def measured(name: str, measure: Measure, axes: Mapping[str, Array], demand: Demand | None = None) -> Quantity:
     """Return a measure as a quantity, with the directions that hold for it."""
     system = measure.system
     trend = measure.trend if system._monotone else UNKNOWN
-    uses: list[tuple[Input, Direction]] = []
+    placing: list[tuple[Input, Direction]] = []
     simplexes: dict[Simplex, Ranking | None] = {}
     assumes: set[Input] = set()
-    straight_at_last = []
-    for element, copies in system._copies.items():
-        shift = trend if element._ordered else UNKNOWN
-        for use, own in element._trends.items():
-            direction = shift * own
-            if direction not in (RISING, FALLING):
-                direction = EITHER if copies == 1 and use in element._straight else UNKNOWN
-            if direction is UNKNOWN and copies == 1 and use in element._straight_at_last:
-                straight_at_last.append(use)
-            uses.append((use, direction))
+    for element in system._copies:
         simplexes |= element._rankings(trend)
         assumes |= element._assumes
         if measure.plan is None:
-            uses += [(use, _composed(trend, own)) for use, own in element._performance_inputs.items()]
+            placing += [(use, _composed(trend, own)) for use, own in element._performance_inputs.items()]
             assumes |= set(element._performances)
     if demand is not None:
-        uses += [(use, -measure.trend * own) for use, own in demand.inputs.items()]
+        placing += [(use, -measure.trend * own) for use, own in demand.inputs.items()]
         simplexes |= demand.simplexes
-    inputs = agree(uses)
-    steady = dict.fromkeys(straight_at_last if "time" in axes else (), EITHER)
-    jumps = any(inputs[use] is UNKNOWN and not use.crisp for use in measure.placing) and demand is not None
-    known = {"steady": steady, "assumes": frozenset(assumes), "gradient": measure.gradient, "rugged": jumps}
-    return Quantity(name, measure, inputs, axes, simplexes, enclosure=measure.enclose, model=system, **known)  # type: ignore[arg-type]
+
+    def directions(*, steady: bool) -> dict[Input, Direction]:
+        found: list[tuple[Input, Direction]] = []
+        for element, copies in system._copies.items():
+            found += element._directions(
+                trend if element._ordered else UNKNOWN, single=copies == 1, steady=steady
+            ).items()
+        return agree([*found, *placing])
+
+    inputs = directions(steady=False)
+    at_last = directions(steady=True) if "time" in axes else {}
+    jumps = demand is not None and any(inputs[use] is UNKNOWN and not use.crisp for use in measure.placing)
+    return Quantity(
+        name,
+        measure,
+        {use: inputs[use] for use in _in_order(system) if use in inputs} | inputs,
+        axes,
+        simplexes,
+        steady={use: known for use, known in at_last.items() if known is not inputs[use]},
+        assumes=frozenset(assumes),
+        gradient=measure.gradient,
+        enclosure=measure.enclose,
+        rugged=jumps or any(element._rugged for element in system._copies),
+        model=system,
+    )
+
+
+def _in_order(system: MultiState) -> Iterator[Input]:
+    """Give the inputs element by element, as a user would look for them."""
+    for element in system._copies:
+        yield from (*element._trends, *element._performance_inputs)
 
 
 def _composed(trend: Direction, own: Direction) -> Direction:

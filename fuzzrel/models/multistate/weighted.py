@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from fuzzrel.errors import ModelError
+from fuzzrel.models.core.averages import refuse_in_step
 from fuzzrel.models.multistate.demand import Demand
 from fuzzrel.models.multistate.states import States
 from fuzzrel.numerics import Array, pick, stack
@@ -36,6 +37,7 @@ class Weighted(Result):
     _nested = False
 
     def __init__(self, quantity: Quantity, weights: Callable[[Weighted, Array], Array], *, sums_to_1: bool) -> None:
+        refuse_in_step(quantity.model.calendars, quantity.axes.get("time", 0), f"{quantity.name} by this method")
         super().__init__(quantity)
         self._states = States(quantity.model, {name: axis for name, axis in quantity.axes.items() if name == "time"})
         self._probabilities = self._states.probabilities()

@@ -81,3 +81,15 @@ def _slopes(diagram: Diagram, lower: Array, upper: Array) -> Array:
                 by_edge[condition], by_edge[condition ^ 1] = slope, Cut(-slope[1], -slope[0])
     flat = Cut(0 * one, 0 * one)
     return np.stack([by_edge.get(2 * variable + 2, flat) for variable in range(diagram.count)], axis=1)
+
+
+def differences(diagram: Diagram, true: Sequence[Any], false: Sequence[Any]) -> Any:
+    """Return for each variable the probability if it is true, less that if it is false; for jets too."""
+    if not any(isinstance(chance, Jet) for chance in true):
+        return diagram.gradient(true, false)
+
+    def given(index: int, state: float) -> Any:
+        held = [*true[:index], state, *true[index + 1 :]], [*false[:index], 1 - state, *false[index + 1 :]]
+        return probabilities(diagram, *held)[0]
+
+    return [given(index, 1.0) - given(index, 0.0) for index in range(len(true))]

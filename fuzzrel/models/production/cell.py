@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fuzzrel.errors import ModelError, choose_from
+from fuzzrel.models.core.part import Markov
 from fuzzrel.models.multistate.elements import BaseElement
 from fuzzrel.numerics import Array, stack
 from fuzzrel.propagation.directions import EITHER, FALLING, RISING, UNKNOWN, Direction
@@ -80,8 +81,10 @@ class Cell(BaseElement):
         axes = {"time": time_axis(t)}
         return Result(Quantity("efficiency", running, self._trends, axes, steady=self._steady, model=self))
 
-    def failure_frequency(self) -> Result:
-        """Return how often the cell stops in the long run, per unit of time."""
+    def failure_frequency(self, t: Any = None, demand: Any = None) -> Result:
+        """Return how often the cell stops, by default in the long run."""
+        if t is not None or demand is not None:
+            return super().failure_frequency(t, demand)
         inputs = self._trends | dict.fromkeys(self._mttr, FALLING) | dict.fromkeys(self._mttf + self._shares, EITHER)
         return self._ask("failure_frequency", lambda at: sum(self._failure_rates(at)) * self._efficiency(at), inputs)
 
@@ -115,6 +118,9 @@ class Cell(BaseElement):
         own = {self._mttf[index], self._mttr[index], *self._shares[index : index + 1]}
         inputs = self._trends | {use: known if use in own else -known for use, known in self._steady.items()}
         return self._ask("machine_availability", lambda at: 1 - self._losses(at)[index] * self._efficiency(at), inputs)
+
+    def markov(self) -> Markov:
+        return Markov(self._chain, self._rates_at, lambda at: 1.0 * self._initial, self._working.astype(np.intp))
 
     def probabilities_at(self, at: Point, time: Array) -> Array:
         """Return the probabilities of being stopped and of running along a last axis. Time inf is the long run."""

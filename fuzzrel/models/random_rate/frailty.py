@@ -34,7 +34,7 @@ class Frailty(RandomRate):
 
     def __init__(self, baseline: Any, factor: Any) -> None:
         self.baseline, self.factor = as_lifetime("baseline", baseline), as_lifetime("factor", factor)
-        self.factor.adopt("factor")
+        self.factor = self.factor.named_after("factor")
         self.inputs = through((RISING, self.baseline.inputs), (FALLING, self.factor.ordered_inputs))
         self.simplexes = dict.fromkeys([*self.baseline.simplexes, *self.factor.simplexes])
         self.assumes = self.baseline.assumes | self.factor.assumes

@@ -69,5 +69,4 @@ def _clock(field: str, rate: Any) -> Exponential:
         clock = Exponential(rate)
     except ModelError as error:
         raise error.located(field=field) from None
-    clock.adopt(field)
-    return clock
+    return clock.named_after(field)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Any
@@ -11,8 +11,10 @@ from typing import Any
 import numpy as np
 
 from fuzzrel.errors import LimitError, ModelError
+from fuzzrel.models.core.histories import History, Process, checked_events, follow
 from fuzzrel.models.core.points import each_point, in_batches, pointwise
 from fuzzrel.models.lifetimes import Lifetime
+from fuzzrel.models.renewal.calendars import fixed_dates
 from fuzzrel.models.renewal.equation import TOLERANCE, Equation
 from fuzzrel.models.renewal.races import Race
 from fuzzrel.numerics import Array, stack
@@ -87,6 +89,32 @@ class Network:
     def _limit(self, groups: Array, at: Point) -> tuple[Array, Array]:
         return self.long_run(at) @ groups, np.zeros(groups.shape[1])
 
+    def jumps_at(self, at: Point, until: float) -> Array:
+        """Return the times up to `until` that a chain of fixed durations from the start can reach."""
+        if not any(law.jumps_at(at, until).size for race in self.races for law in race.clocks):
+            return np.empty(0)
+        return np.concatenate([fixed_dates(self, point, until) for point in each_point(at, self.fixed_inputs)[0]])
+
+    @cached_property
+    def fixed_inputs(self) -> list[Input]:
+        """The inputs that are fixed durations."""
+        return [use for use in self.inputs if use.abrupt]
+
+    def process_at(self, name: str, at: Point, horizon: float, chances: Callable[[Array], Array]) -> Process:
+        """Return the histories of the process, followed move by move."""
+
+        def stays(rng: np.random.Generator, states: Array) -> Iterator[tuple[Array, Array]]:
+            while True:
+                times, states = self.move(at, rng, states)
+                yield times, states
+
+        def history(rng: np.random.Generator, runs: int) -> History:
+            start = rng.choice(len(self.states), runs, p=self.start)
+            return follow(name, start, stays(rng, start), horizon)
+
+        moves = history(np.random.default_rng(0), 16).times.shape[1] if horizon else 1  # trial runs tell their length
+        return Process(chances, history, checked_events(name, moves))
+
     def move(self, at: Point, rng: np.random.Generator, states: Array) -> tuple[Array, Array]:
         """Draw a holding time and a next state for each of a vector of `states`, at one point of the parameters."""
         times, following, left = np.full(len(states), np.inf), states.copy(), rng.random(len(states))
@@ -124,6 +152,9 @@ class Passage(Lifetime):
         self._sides = np.array([inside, ~inside], dtype=float).T
         self._equation = replace(self._network.occupancy(self._sides), limit=self._fate)
         self.inputs = network.inputs
+
+    def jumps_at(self, at: Point, until: float) -> Array:
+        return self._network.jumps_at(at, until)
 
     def _fate(self, at: Point) -> tuple[Array, Array]:
         """Return the chances of staying for ever and of leaving, which depend on the jumps alone."""

@@ -2,31 +2,52 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
-from typing import Any
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from functools import cached_property, partial
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fuzzrel.errors import ModelError
-from fuzzrel.models.lifetimes import Weibull, as_lifetime
+from fuzzrel.errors import ModelError, also_named
+from fuzzrel.models.core.averages import (
+    phase_of,
+)
+from fuzzrel.models.core.experiment import Experiment, Observed, typical_point
+from fuzzrel.models.core.histories import History, Process, checked_events, follow, horizon_of
+from fuzzrel.models.core.knowledge import Knowledge
+from fuzzrel.models.core.part import Calendar, Flows, Markov, Part
+from fuzzrel.models.lifetimes import (
+    Exponential,
+    Fixed,
+    Lifetime,
+    Weibull,
+    as_duration,
+    as_lifetime,
+)
+from fuzzrel.models.lifetimes.hazards import bare
+from fuzzrel.models.parts.item import Item
+from fuzzrel.models.renewal.calendars import Lattice, at_phases
 from fuzzrel.models.renewal.equation import TOLERANCE, Equation, checked_tolerance
+from fuzzrel.models.renewal.network import Network
 from fuzzrel.models.renewal.races import Race
 from fuzzrel.models.renewal.series import early_renewals
 from fuzzrel.numerics import Array, stack
 from fuzzrel.propagation.directions import FALLING, RISING, UNKNOWN, Direction, through
 from fuzzrel.propagation.inputs import Input, Point
-from fuzzrel.propagation.quantity import Quantity, time_axis
+from fuzzrel.propagation.quantity import time_axis
 from fuzzrel.propagation.result import Result
+from fuzzrel.solvers.markov.chain import Chain
+from fuzzrel.solvers.markov.two_states import shares, two_states
 from fuzzrel.solvers.renewal.solution import Form
 
 
-class RenewalProcess:
+class RenewalProcess(Item):
     r"""An item that works for a `life`, is down for a `repair` if one is given, and then starts again as new.
 
     With G the law of a whole cycle, the renewal function solves :math:`H = G + H * dG`, and the availability
     :math:`A = R + A * dG`. Both are solved to the relative `tolerance` for any laws; a warning says where that could
-    not be met. The methods that end in ``_at`` are the crisp, batched forms, for use in other models.
+    not be met. A number for the `repair` is the mean of an exponential one. As a lifetime it is the `life`.
 
     >>> import fuzzrel as fr
     >>> print(f"{RenewalProcess(fr.Weibull(shape=2, scale=1)).renewals(3):.7f}")
@@ -36,44 +57,35 @@ class RenewalProcess:
     0.9673 to 0.9796
     """
 
+    law_of_life = False
+
     def __init__(self, life: Any, repair: Any = None, *, name: str = "", tolerance: float = TOLERANCE) -> None:
-        self.name, self.life = str(name), as_lifetime("life", life)
-        self.repair = None if repair is None else as_lifetime("repair", repair)
+        prefix = f"{name}." if name else ""
+        self.name, self.life = str(name), as_lifetime("life", life).named_after(f"{prefix}life")
+        self.repair = None if repair is None else as_duration(f"{prefix}repair", repair)
         self._laws = [self.life] if self.repair is None else [self.life, self.repair]
-        for role, law in zip(("life", "repair"), self._laws, strict=False):
-            law.adopt(f"{name}.{role}" if name else role)
-        size = len(self._laws)
-        races = [Race(index, (law,), ((index + 1) % size,)) for index, law in enumerate(self._laws)]
-        start, tolerance = np.eye(size)[0], checked_tolerance(tolerance)
-        ends = np.eye(size)[:, [0, -1]]  # a renewal enters the first state, and a failure the last
-        self._counts = Equation(races, self._unknown, start, 0 * ends, self._asymptote, ends, tolerance)
-        self._states = Equation(races, self._unknown, start, np.eye(size, 2), self._shares, None, tolerance)
+        self._tolerance = checked_tolerance(tolerance)
+        self._markovian = self.repair is not None and all(isinstance(bare(law), Exponential) for law in self._laws)
+        self.inputs, self.simplexes, self.assumes = self.life.inputs, self.life.simplexes, self.life.assumes
+        if self.repair is not None and self.life.discrete and self.repair.discrete:
+            self.timing, self.stops = list(self._unknown), True
 
     def renewals(self, t: ArrayLike) -> Result:
         """Return the renewal function H(t), the mean number of cycles completed by `t`. Longer cycles lower it."""
-        return self._ask("renewals", self.renewals_at, self._directions(FALLING, FALLING), time_axis(t))
+        return self._renewal("renewals", self.renewals_at, self._directions(FALLING, FALLING), time_axis(t))
 
     def failures(self, t: ArrayLike) -> Result:
         """Return the mean number of failures by `t`, which counts one whose repair is not yet over."""
-        return self._ask("failures", self.failures_at, self._directions(FALLING, FALLING), time_axis(t))
+        return self._renewal("failures", self.failures_at, self._directions(FALLING, FALLING), time_axis(t))
 
     def renewal_density(self, t: ArrayLike | str) -> Result:
         """Return h(t), the slope of the renewal function between its jumps. It tends to 1 over the mean cycle."""
         steady = self._directions(FALLING, FALLING)
-        return self._ask("renewal_density", self.renewal_density_at, self._unknown, time_axis(t), steady)
+        return self._renewal("renewal_density", self.renewal_density_at, self._unknown, time_axis(t), steady)
 
-    def availability(self, t: ArrayLike | str = "steady") -> Result:
-        """Return the probability of working at `t`. The steady value is the share of all time."""
-        steady = self._directions(RISING, FALLING)
-        return self._ask("availability", lambda at, t: self.states_at(at, t)[0], self._unknown, time_axis(t), steady)
-
-    def unavailability(self, t: ArrayLike | str = "steady") -> Result:
-        """Return the probability of being under repair at `t`, computed in its own right."""
-        steady = self._directions(FALLING, RISING)
-        return self._ask("unavailability", lambda at, t: self.states_at(at, t)[1], self._unknown, time_axis(t), steady)
-
-    def mean_availability(self, t: ArrayLike | str) -> Result:
-        """Return the mean share of the time from 0 to `t` that is spent working.
+    @also_named(t="until")
+    def mean_availability(self, t: ArrayLike | str) -> Result:  # type: ignore[override]
+        """Return the mean share of the time from 0 to `t`, also called `until`, that is spent working.
 
         On every path, longer lives or shorter repairs leave at least as much working time, so the bounds are exact.
         """
@@ -83,7 +95,113 @@ class RenewalProcess:
             worked = self._solve(self._states, at, np.where(within, t, 0), "integral")[..., 0]
             return np.where(within, np.clip(worked / t, 0, 1), self.states_at(at, np.where(within, 0, t))[0])
 
-        return self._ask("mean_availability", share, self._directions(RISING, FALLING), time_axis(t))
+        return self._renewal("mean_availability", share, self._directions(RISING, FALLING), time_axis(t))
+
+    @property
+    def knowledge(self) -> Knowledge:
+        """Directions are theorems in the long run, and at all times for exponential laws."""
+        steady = self._directions(RISING, FALLING)
+        return self._known(steady) if self._markovian else self._known(self._unknown, steady)
+
+    @property
+    def children(self) -> Sequence[Part]:
+        return [self.life]
+
+    @property
+    def restored(self) -> bool:
+        return True
+
+    def named_after(self, owner: str) -> Self:
+        return self
+
+    def tails_at(self, at: Point, t: Array) -> tuple[Array, Array]:
+        return self.life.tails_at(at, t)
+
+    def density_at(self, at: Point, t: Array) -> Array:
+        return self.life.density_at(at, t)
+
+    def moment_at(self, at: Point, order: int) -> Array:
+        return self.life.moment_at(at, order)
+
+    def sample_at(self, at: Point, rng: np.random.Generator, shape: tuple[int, ...]) -> Array:
+        return self.life.sample_at(at, rng, shape)
+
+    def states_at(self, at: Point, t: Array) -> tuple[Array, Array]:
+        if self._markovian:
+            failure, repair = self._rates(at)
+            return two_states(failure, repair, t)
+        if (phases := phase_of(at, self)) is not None:
+            both = at_phases(self.called, self._network, at, phases)
+        elif np.isinf(t).all():
+            up, down = shares(*self._means(at))
+            return up + np.zeros(np.shape(t)), down + np.zeros(np.shape(t))
+        else:
+            both = self._solve(self._states, at, t)
+        return np.minimum(both[..., 0], 1), np.minimum(both[..., 1], 1)
+
+    def flows_at(self, at: Point, time: Array) -> Flows:
+        if self._markovian:
+            return {(1, 0): self.states_at(at, time)[0] * self._rates(at)[0]}
+        if np.isinf(time).all():
+            return {(1, 0): self.renewal_density_at(at, time)}
+        return {(1, 0): self._solve(self._counts, at, time, "slope")[..., 1]}
+
+    def jumps_at(self, at: Point, until: float) -> Array:
+        return self._network.jumps_at(at, until)
+
+    def calendar_at(self, at: Point) -> Calendar:
+        return Lattice(self.called, self._network, at).calendar
+
+    def markov(self) -> Markov | None:
+        if not self._markovian:
+            return None
+        return Markov(
+            Chain(2, [1, 0], [0, 1]), lambda at: stack(self._rates(at)), lambda at: np.eye(2)[1], np.arange(2)
+        )
+
+    def process_at(self, at: Point, horizon: float) -> Process:
+        laws, title = (self.life, self.repair or Fixed(0)), self.called
+        with np.errstate(all="ignore"):
+            events = checked_events(title, 2 * horizon / sum(self._means(at)))
+
+        def stays(rng: np.random.Generator, runs: int) -> Iterator[tuple[Array, Array]]:
+            cycles = 1 + int(events / 32)
+            states = np.broadcast_to(np.tile([0, 1], cycles)[:, None], (2 * cycles, runs))
+            while True:
+                turns = [law.sample_at(at, rng, (cycles, runs)) for law in laws]
+                yield np.stack(turns, axis=1).reshape(-1, runs), states
+
+        def history(rng: np.random.Generator, runs: int) -> History:
+            return follow(title, np.ones(runs, dtype=np.intp), stays(rng, runs), horizon)
+
+        return Process(partial(self.probabilities_at, at), history, events)
+
+    def experiment(self, t: Any, asked: Collection[str]) -> Experiment:
+        """Count the renewals and the failures, and observe whether the item works."""
+        names = ("renewals", "failures") if self.repair is None else ("renewals", "failures", "availability")
+        if not set(asked) <= set(names) and "renewals" not in asked:
+            return super().experiment(t, asked)
+        axis = time_axis("steady" if t is None else t)
+        if not (finite := np.isfinite(axis)).any():
+            raise ModelError("t", t, "needs a finite time, as a run cannot reach the steady state")
+        axis = axis[finite] if axis.ndim else axis
+        observed = {name: Observed(getattr(self, name)(axis)) for name in names[::-1]}
+        times = np.atleast_1d(axis)
+        paths = self.process_at(typical_point(self.renewals(axis)), horizon_of(times))
+
+        def draw(rng: np.random.Generator, runs: int) -> dict[str, Array]:
+            assert paths.history is not None
+            history = paths.history(rng, runs)
+            tally = np.broadcast_to(np.arange(history.states.shape[1]), history.states.shape)
+            events = history._replace(states=tally).at(times).reshape(runs, *axis.shape)
+            found = {
+                "renewals": 1.0 * (events // 2),
+                "failures": 1.0 * ((events + 1) // 2),
+                "availability": events % 2 == 0,
+            }
+            return {name: found[name] for name in names}
+
+        return Experiment(draw, observed, 3 * len(times) + int(4 * paths.events))
 
     def renewals_at(self, at: Point, t: Array) -> Array:
         """Return the renewal function at times that broadcast against the point."""
@@ -104,11 +222,31 @@ class RenewalProcess:
             return 1 / sum(self._means(at)) + np.zeros(np.shape(t))
         return self._solve(self._counts, at, t, "slope")[..., 0]
 
-    def states_at(self, at: Point, t: Array) -> tuple[Array, Array]:
-        """Return the availability and the unavailability, each accurate where it is small."""
-        steady = np.isinf(t).all()
-        both = self._shares(at)[0] + np.zeros((*np.shape(t), 1)) if steady else self._solve(self._states, at, t)
-        return np.minimum(both[..., 0], 1), np.minimum(both[..., 1], 1)
+    @cached_property
+    def _network(self) -> Network:
+        size = len(self._laws)
+        races = [Race(index, (law,), ((index + 1) % size,)) for index, law in enumerate(self._laws)]
+        return Network(["working", "in repair"][:size], races, self._unknown, np.eye(size)[0], self._tolerance)
+
+    @cached_property
+    def _counts(self) -> Equation:
+        ends = np.eye(len(self._laws))[:, [0, -1]]  # a renewal enters the first state, and a failure the last
+        races, start = self._network.races, self._network.start
+        return Equation(races, self._unknown, start, 0 * ends, self._asymptote, ends, self._tolerance)
+
+    @cached_property
+    def _states(self) -> Equation:
+        races, start = self._network.races, self._network.start
+        return Equation(races, self._unknown, start, np.eye(len(start), 2), self._shares, None, self._tolerance)
+
+    def _rates(self, at: Point) -> list[Array]:
+        return [bare(law).rate_at(at) for law in self._laws]  # type: ignore[attr-defined]
+
+    def _first_failure(self) -> Lifetime:
+        return self.life
+
+    def _frequency_knowledge(self) -> Knowledge:
+        return self._known(self._unknown, self._directions(FALLING, FALLING))
 
     @staticmethod
     def _solve(equation: Equation, at: Point, t: Array, form: Form = "value") -> Array:
@@ -121,8 +259,7 @@ class RenewalProcess:
         return up, np.asarray(down)
 
     def _shares(self, at: Point) -> tuple[Array, Array]:
-        up, down = self._means(at)
-        return stack([1 / (1 + down / up), 1 / (1 + up / down)]), np.zeros(2)
+        return stack(shares(*self._means(at))), np.zeros(2)
 
     def _asymptote(self, at: Point) -> tuple[Array, Array]:
         """Return the line t/m + (σ²/m² − 1)/2 that the renewals approach, and that of the failures.
@@ -145,7 +282,11 @@ class RenewalProcess:
     def _directions(self, life: Direction, repair: Direction) -> dict[Input, Direction]:
         return through(*zip((life, repair), (law.ordered_inputs for law in self._laws), strict=False))
 
-    def _ask(
+    def _known(self, inputs: Mapping[Input, Direction], steady: Mapping[Input, Direction] | None = None) -> Knowledge:
+        simplexes = [simplex for law in self._laws for simplex in law.simplexes]
+        return Knowledge(inputs, steady or {}, simplexes, frozenset(use for law in self._laws for use in law.assumes))
+
+    def _renewal(
         self,
         name: str,
         function: Callable[[Point, Array], Array],
@@ -153,17 +294,7 @@ class RenewalProcess:
         times: Array,
         steady: Mapping[Input, Direction] | None = None,
     ) -> Result:
-        quantity = Quantity(
-            name,
-            lambda at, time: function(at, time),
-            inputs,
-            {"time": times},
-            dict.fromkeys(simplex for law in self._laws for simplex in law.simplexes),
-            steady or {},
-            frozenset(use for law in self._laws for use in law.assumes),
-            model=self,
-        )
-        return Result(quantity)
+        return self._answer(name, lambda at, time: function(at, time), self._known(inputs, steady), {"time": times})
 
     def __repr__(self) -> str:
         return f"RenewalProcess({', '.join(map(repr, self._laws))})"

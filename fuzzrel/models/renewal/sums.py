@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from fuzzrel.errors import LimitError, ModelError
+from fuzzrel.models.core.sharing import Member
 from fuzzrel.models.lifetimes import Fixed, Lifetime, as_lifetime
 from fuzzrel.models.renewal.equation import TOLERANCE, checked_tolerance
 from fuzzrel.models.renewal.network import Network, Passage
@@ -16,6 +17,7 @@ from fuzzrel.models.renewal.races import Race
 from fuzzrel.numerics import Array, whole
 from fuzzrel.propagation.directions import RISING, through
 from fuzzrel.propagation.inputs import Point
+from fuzzrel.propagation.jets import Jet
 from fuzzrel.solvers.renewal.solution import MOST_STATES
 
 
@@ -45,9 +47,23 @@ class Sum(Lifetime):
         states = [f"term {index + 1}" for index in range(size + 1)]
         network = Network(states, races, inputs, np.eye(size + 1)[0], checked_tolerance(tolerance))
         self._random = Passage(network, np.arange(size + 1) < size)
-        self.inputs = inputs
+        self.inputs, self.discrete = inputs, all(law.discrete for law in self._laws)
         self.simplexes = dict.fromkeys(simplex for law in self._laws for simplex in law.simplexes)
         self.assumes = frozenset(use for law in self._laws for use in law.assumes)
+
+    @property
+    def children(self) -> Sequence[Lifetime]:
+        return self._laws
+
+    @property
+    def members(self) -> Mapping[str, Member]:
+        """None: each term is a new life, whatever part its law was taken from."""
+        return {}
+
+    def jumps_at(self, at: Point, until: float) -> Array:
+        if isinstance(delay := self._delay(at), Jet):
+            raise TypeError("the jump moves within the box")
+        return np.add.outer(np.unique(delay), np.append(0, self._random.jumps_at(at, until))).ravel()
 
     def _delay(self, at: Point) -> Array:
         return self._count * sum((law.moment_at(at, 1) for law in self._delays), np.zeros(()))

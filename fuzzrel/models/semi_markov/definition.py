@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 
 from fuzzrel.errors import ModelError, choose_from
-from fuzzrel.models.lifetimes import Lifetime, as_lifetime
+from fuzzrel.models.core.states import ends_of
+from fuzzrel.models.lifetimes import Lifetime, as_named_law
 from fuzzrel.models.renewal.races import Chance, Race
 from fuzzrel.numerics import Array, is_number
 from fuzzrel.propagation.directions import RISING
@@ -28,6 +29,7 @@ class Definition:
         self.races: list[Race] = []
         self.chances: list[Input] = []
         self.simplexes: list[Simplex] = []
+        self._laws: dict[int, Lifetime] = {}
         self._described: dict[Any, str] = {}
 
     def add_clocks(self, clocks: Any) -> None:
@@ -105,8 +107,8 @@ class Definition:
         return dict(rows)
 
     def _ends(self, key: Hashable) -> tuple[Any, Any] | None:
-        ends = tuple(end.strip() for end in key.replace("→", "->").split("->")) if isinstance(key, str) else key
-        return ends if isinstance(ends, tuple) and len(ends) == 2 and "" not in ends else None
+        ends = ends_of(key)
+        return None if ends is None or "" in ends else ends
 
     def _table(self, table: str, given: Any) -> Mapping[Any, Any]:
         if given is not None and not isinstance(given, Mapping):
@@ -117,9 +119,9 @@ class Definition:
         if is_number(value):
             fix = "must be a law; write Fixed(duration) for a fixed time, or give a mean alone in means"
             raise ModelError(self.prefix + field, value, fix)
-        law = as_lifetime(self.prefix + field, value)
-        law.adopt(self.prefix + field)
-        return law
+        if id(value) not in self._laws:  # a law that is given twice stays one, which the solver and the theorems use
+            self._laws[id(value)] = as_named_law(self.prefix + field, value)
+        return self._laws[id(value)]
 
 
 class _Mean(Lifetime):

@@ -2,10 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from typing import Any
 
+import numpy as np
+
 from fuzzrel.errors import ModelError, choose_from
+from fuzzrel.models.core.histories import Process
+from fuzzrel.models.core.part import Flows, Part
+from fuzzrel.models.core.sharing import Member
+from fuzzrel.models.lifetimes import Lifetime
 from fuzzrel.models.multistate.elements import BaseElement
 from fuzzrel.models.semi_markov.process import SemiMarkov
 from fuzzrel.numerics import Array
@@ -46,6 +53,29 @@ class SemiMarkovElement(BaseElement):
     def probabilities_at(self, at: Point, time: Array) -> Array:
         """Return the probabilities of the states along a last axis. Time inf is the long run."""
         return self.process.probabilities_at(at, time)[..., self._order]
+
+    @property
+    def children(self) -> Sequence[Part]:
+        return [self.process]
+
+    @property
+    def held(self) -> Mapping[str, Member]:
+        """None: each element follows the process on its own."""
+        return {}
+
+    def flows_at(self, at: Point, time: Array) -> Flows:
+        number = np.argsort(self._order).tolist()
+        return {
+            (number[source], number[target]): flow for (source, target), flow in self.process.flows_at(at, time).items()
+        }
+
+    def process_at(self, at: Point, horizon: float) -> Process:
+        return self.process.process_at(at, horizon).shown_as(
+            np.argsort(self._order), partial(self.probabilities_at, at)
+        )
+
+    def _first_exit(self, up: Array) -> Callable[[], Lifetime]:
+        return self.process.working_in(up[np.argsort(self._order)]).first_failure
 
     def _rankings(self, trend: Direction) -> dict[Simplex, Ranking | None]:
         return super()._rankings(trend) | self.process.simplexes

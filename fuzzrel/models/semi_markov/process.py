@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+import itertools
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property, partial
 from typing import Any, Self
@@ -12,8 +13,19 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fuzzrel.errors import ModelError, choose_from
-from fuzzrel.models.core.states import first_distribution
+from fuzzrel.models.core.averages import (
+    LONG_RUN,
+    phase_of,
+)
+from fuzzrel.models.core.experiment import Experiment, Observed, typical_point
+from fuzzrel.models.core.histories import Process, horizon_of
+from fuzzrel.models.core.knowledge import Knowledge
+from fuzzrel.models.core.part import Calendar, Flows, Part
+from fuzzrel.models.core.states import first_distribution, marked, place_of
 from fuzzrel.models.lifetimes import Lifetime
+from fuzzrel.models.parts.paths import OF_PATHS
+from fuzzrel.models.parts.working import Working
+from fuzzrel.models.renewal.calendars import Lattice, at_phases, keeps_calendar
 from fuzzrel.models.renewal.equation import TOLERANCE, Equation, checked_tolerance
 from fuzzrel.models.renewal.network import Network, Passage
 from fuzzrel.models.renewal.races import Race
@@ -26,7 +38,7 @@ from fuzzrel.propagation.result import Result
 from fuzzrel.propagation.simplex import Simplex
 
 
-class SemiMarkov:
+class SemiMarkov(Part):
     """A process on named states. Each state is left in one of three ways, with moves keyed by (from, to).
 
     - `jumps` gives the probability of each next state, where one in a row may be "rest". The time before the jump has
@@ -37,6 +49,7 @@ class SemiMarkov:
 
     A state with no way out is absorbing, and a move to the same state restarts its clocks. The process has just
     entered `initial` at time 0: by default the first state named, or a mapping from states to probabilities.
+    With the states that are `up`, it is a part for any block diagram or fault tree.
 
     >>> import fuzzrel as fr
     >>> from fuzzrel.models.lifetimes import Fixed
@@ -49,6 +62,7 @@ class SemiMarkov:
     0.97109 2099.4
     """
 
+    stops = True
     _up: tuple[Any, ...] = ()  # the working states, for a kind of process that knows them
 
     def __init__(
@@ -60,6 +74,7 @@ class SemiMarkov:
         clocks: Mapping[Any, Any] | None = None,
         kernel: Mapping[Any, Any] | None = None,
         initial: Any = None,
+        up: Any = None,
         name: str = "",
         tolerance: float = TOLERANCE,
     ) -> None:
@@ -70,6 +85,8 @@ class SemiMarkov:
         if not given.races:
             raise ModelError(name or "SemiMarkov", None, "has no moves; give jumps, clocks or a kernel")
         self._build(name, list(given.index), given.races, given.chances, given.simplexes, initial, tolerance)
+        if up is not None:
+            self._up = tuple(itertools.compress(self.states, self._marked("up", up)))
 
     def _build(
         self,
@@ -106,17 +123,23 @@ class SemiMarkov:
         """Return the probability of being in none of the states `up`, computed in its own right."""
         return self._probability("unavailability", t, ~self._marked("up", up))
 
-    def failure_frequency(self, *, up: Any = None) -> Result:
+    def mean_availability(self, until: ArrayLike | str = "steady", *, up: Any = None) -> Result:
+        """Return the mean share of the time from 0 to `until` that is spent in the states `up`."""
+        return self.working_in(self._marked("up", up)).mean_availability(until)
+
+    def failure_frequency(self, t: ArrayLike | str = "steady", *, up: Any = None) -> Result:
         """Return how often the states `up` are left in the long run, per unit of time."""
-        inside, network = self._marked("up", up), self._network
-        sources, out = network.chain.sources, inside[network.chain.sources] & ~inside[network.chain.targets]
+        working = self.working_in(self._marked("up", up))
+        self._refuse_finite(time_axis(t))
 
         def frequency(at: Point) -> Array:
-            rates = network.rates(at)
-            shares = network.chain.probabilities(rates, network.start, np.inf)
-            return (shares[..., sources] * rates * out).sum(axis=-1)
+            return working.flows_at(at, LONG_RUN)[1, 0]
 
         return self._ask("failure_frequency", frequency, self._directions(lambda race: FALLING) | self._straight)
+
+    def first_failure(self, *, up: Any = None) -> Lifetime:
+        """Return the law of the time until the process is first outside the states `up`."""
+        return self._passage_from(self._marked("up", up))
 
     def visit_shares(self) -> Result:
         """Return the share of all jumps that lead to each of `states`: the stationary law of the jump chain."""
@@ -149,7 +172,9 @@ class SemiMarkov:
 
         A longer holding time lengthens every path, and so does a slower or less likely move to those states.
         """
-        inside = ~self._marked("to", to)
+        return self._passage_from(~self._marked("to", to))
+
+    def _passage_from(self, inside: Array) -> Lifetime:
         inputs = self._directions(lambda race: RISING, exits=~inside) | self._hastening(~inside)
         label = ", ".join(str(state) for state, kept in zip(self.states, inside, strict=True) if not kept)
         return _Exit(self, replace(self._network, inputs=inputs), inside, f"time to {label}")
@@ -163,9 +188,82 @@ class SemiMarkov:
 
     def probabilities_at(self, at: Point, time: Array) -> Array:
         """Return the probabilities of `states` along a last axis, in the crisp, batched form. Time inf is steady."""
+        if (phases := phase_of(at, self)) is not None:
+            return at_phases(self.called, self._network, at, phases)
         if np.isinf(time).all():
             return self._network.long_run(at) + np.zeros((*np.shape(time), 1))
         return np.clip(self._occupancy(at, time), 0, 1)
+
+    @property
+    def knowledge(self) -> Knowledge:
+        return Knowledge(self.inputs, self._steady_directions(), self.simplexes, self.assumes)
+
+    @property
+    def restored(self) -> bool:
+        return True
+
+    @cached_property
+    def timing(self) -> Sequence[Input]:  # type: ignore[override]
+        return (self._network.fixed_inputs or list(self.inputs)) if keeps_calendar(self._network) else ()
+
+    def calendar_at(self, at: Point) -> Calendar:
+        return Lattice(self.called, self._network, at).calendar
+
+    def jumps_at(self, at: Point, until: float) -> Array:
+        return self._network.jumps_at(at, until)
+
+    def flows_at(self, at: Point, time: Array) -> Flows:
+        self._refuse_finite(time)
+        chain, rates = self._network.chain, self._network.rates(at)
+        moving = chain.probabilities(rates, self._network.start, np.inf)[..., chain.sources] * rates
+        flows: Flows = {}
+        for number, move in enumerate(zip(chain.sources.tolist(), chain.targets.tolist(), strict=True)):
+            flows[move] = flows.get(move, 0) + moving[..., number]
+        return flows
+
+    def process_at(self, at: Point, horizon: float) -> Process:
+        return self._network.process_at(self.name or "process", at, horizon, partial(self.probabilities_at, at))
+
+    def working_in(self, up: Array) -> Working:
+        """Return it as a part that works in the states marked `up`."""
+        steady = self._directions(lambda race: RISING if up[race.source] else FALLING) | self._straight
+        return Working(self, up, self.knowledge._replace(steady=steady), partial(self._passage_from, up))
+
+    def two_state(self) -> Working:
+        if not self._up:
+            raise ModelError(self.called, None, "must say in which states it works; give it up=[...]")
+        return self.working_in(self._marked("up", None))
+
+    def experiment(self, t: Any, asked: Collection[str], up: Any = None) -> Experiment:
+        """Observe the state and, if some states are `up`, whether it is one of them."""
+        if any(name in OF_PATHS for name in asked):
+            return self.working_in(self._marked("up", up)).experiment(t, asked)
+        exact = self.state_probabilities("steady" if t is None else t)
+        observed, times = {"state_probability": Observed(exact)}, np.atleast_1d(exact.axes["time"])
+        working = self._marked("up", up) if up is not None or self._up else None
+        if working is not None:
+            observed = {
+                "availability": Observed(self.availability(exact.axes["time"], up=up)),
+                "unavailability": Observed(self.unavailability(exact.axes["time"], up=up), opposite="availability"),
+                **observed,
+            }
+        paths = self.process_at(typical_point(exact), horizon_of(times))
+        sampler = paths.sampler(times)
+
+        def draw(rng: np.random.Generator, runs: int) -> dict[str, Array]:
+            states = sampler(rng, runs).reshape(runs, *exact.shape[:-1])
+            found = {"state_probability": states[..., None] == np.arange(len(self.states))}
+            return found if working is None else found | {"availability": working[states]}
+
+        return Experiment(draw, observed, len(times) * len(self.states) + int(4 * paths.events))
+
+    def _in_structure(self) -> Part:
+        return self.two_state()
+
+    def _refuse_finite(self, time: Array) -> None:
+        if not np.isinf(time).all():
+            fix = f"must be 'steady': how often {self.called} fails is known in the long run only"
+            raise ModelError("t", np.min(time), fix)
 
     @cached_property
     def _occupancy(self) -> Equation:
@@ -235,23 +333,18 @@ class SemiMarkov:
 
         axes = axes or {}
         quantity = Quantity(name, function, inputs, axes, self.simplexes, steady or {}, self.assumes, model=self)
-        return Result(replace(quantity, columns=label) if "state" in axes else quantity)
+        return Result(replace(quantity, columns=label, labels={"state": self.states}) if "state" in axes else quantity)
 
     def _place(self, field: str, state: Any) -> int:
-        if not isinstance(state, Hashable) or state not in self.states:
-            place = f"{self.name}.{field}" if self.name else field
-            raise ModelError(place, state, f"is not a state; {choose_from(state, self.states)}")
-        return self.states.index(state)
+        return place_of(f"{self.name}.{field}" if self.name else field, state, self.states)
 
     def _marked(self, field: str, states: Any) -> Array:
         """Read one state or a list of them."""
         states = self._up if states is None and field == "up" else states
-        single = isinstance(states, str) or not isinstance(states, Iterable)
-        single |= isinstance(states, tuple) and states in self.states
-        places = [self._place(field, state) for state in ([states] if single else states)]
-        if not places:
+        found = marked(f"{self.name}.{field}" if self.name else field, states, self.states)
+        if not found.any():
             raise ModelError(field, None, f"needs at least one state; {choose_from('', self.states)}")
-        return np.isin(np.arange(len(self.states)), places)
+        return found
 
     def _start(self, initial: Any) -> Array:
         initial = self.states[0] if initial is None else initial

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from fuzzrel.models.core.part import Markov
 from fuzzrel.models.multistate.elements import BaseElement
 from fuzzrel.numerics import Array, stack
 from fuzzrel.propagation.directions import EITHER, FALLING, RISING, UNKNOWN, Direction, agree
@@ -73,6 +74,9 @@ class StandbyElement(BaseElement):
         self._trends = dict.fromkeys((*self._rates, self._success, self._delay), UNKNOWN)
         self._straight_at_last = {self._success, self._delay}  # each weight of the long run is linear in these
 
+    def markov(self) -> Markov:
+        return Markov(self._chain, self._rates_at, lambda at: 1.0 * self._initial, self._working.astype(np.intp))
+
     def probabilities_at(self, at: Point, time: Array) -> Array:
         """Return the probabilities of being down and up along a last axis. Time inf is the long run."""
         if np.isinf(time).all():
@@ -82,8 +86,10 @@ class StandbyElement(BaseElement):
         states = self._chain.probabilities(self._rates_at(at), self._initial, time)
         return stack([states[..., :_STANDBY].sum(axis=-1), states[..., _STANDBY:].sum(axis=-1)])
 
-    def failure_frequency(self) -> Result:
-        """Return how often the work stops in the long run, per unit of time. A switch with a delay is a stop."""
+    def failure_frequency(self, t: Any = None, demand: Any = None) -> Result:
+        """Return how often the work stops, by default in the long run. A switch with a delay is a stop."""
+        if t is not None or demand is not None:
+            return super().failure_frequency(t, demand)
 
         def frequency(at: Point) -> Array:
             weights, failure = self._weights(at), at(self._failure)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
-from fuzzrel.models.lifetimes import Lifetime, as_lifetime
+from fuzzrel.models.lifetimes import Lifetime, as_duration, as_named_law
 from fuzzrel.models.renewal.equation import TOLERANCE
 from fuzzrel.models.renewal.races import Chance, Race
 from fuzzrel.models.semi_markov import SemiMarkov
@@ -19,6 +19,7 @@ class StandbyPair(SemiMarkov):
 
     The pair fails if the switch does, or if the other unit is still under repair. It then stays down, or is new after
     a `replacement`. A switch may take a `delay`: a stop, but no failure of the pair, after which the repair begins.
+    A number for any of these three times is the mean of an exponential one.
     The states are "both good", "one in repair", "failed" and, with a delay, "switching"; the first two are up.
 
     >>> import fuzzrel as fr
@@ -43,9 +44,7 @@ class StandbyPair(SemiMarkov):
         prefix = f"{name}." if name else ""
 
         def law(role: str, given: Any) -> Lifetime:
-            found = as_lifetime(prefix + role, given)
-            found.adopt(prefix + role)
-            return found
+            return as_duration(prefix + role, given) if role != "life" else as_named_law(prefix + role, given)
 
         self._life, self._repair = law("life", life), law("repair", repair)
         self._delay = None if delay is None else law("delay", delay)
@@ -64,6 +63,10 @@ class StandbyPair(SemiMarkov):
             races.append(Race(_FAILED, (law("replacement", replacement),), (_BOTH,)))
         states = [*self._up, "failed", *["switching"] * (delay is not None)]
         self._build(name, states, races, [self._success], tolerance=tolerance)
+
+    def first_failure(self, *, up: Any = None) -> Lifetime:
+        """Return the law of the time until it is first down. That is its `lifetime`, unless a switch takes time."""
+        return self.lifetime if up is None and self._delay is None else super().first_failure(up=up)
 
     @property
     def lifetime(self) -> Lifetime:

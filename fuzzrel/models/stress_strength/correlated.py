@@ -10,6 +10,7 @@ import numpy as np
 
 from fuzzrel.errors import LimitError, ModelError, choose_from
 from fuzzrel.models.core.points import pointwise
+from fuzzrel.models.core.sharing import check_apart, members_behind
 from fuzzrel.numerics import Array, floats, stack
 from fuzzrel.propagation.directions import FALLING, RISING, UNKNOWN, Direction
 from fuzzrel.propagation.inputs import PROBABILITY, Domain, Input, Point
@@ -43,6 +44,7 @@ class CorrelatedSeries:
         if not isinstance(probabilities, Iterable) or not (probabilities := list(probabilities)):
             raise ModelError("probabilities", probabilities, "must list the failure probability of each element")
         self._chances = [Input(f"probabilities[{index}]", p, PROBABILITY) for index, p in enumerate(probabilities)]
+        check_apart((use.name, members_behind([use])) for use in self._chances)
         given_matrix = isinstance(correlation, list | tuple) or (
             isinstance(correlation, np.ndarray) and correlation.ndim
         )

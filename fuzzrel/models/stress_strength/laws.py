@@ -13,7 +13,7 @@ from fuzzrel.errors import ModelError
 from fuzzrel.models.lifetimes import Lifetime, as_lifetime
 from fuzzrel.numerics import Array, finite, is_number
 from fuzzrel.propagation.directions import RISING, UNKNOWN, Direction, agree
-from fuzzrel.propagation.inputs import NONNEGATIVE, POSITIVE, REAL, Input, Point
+from fuzzrel.propagation.inputs import NONNEGATIVE, POSITIVE, REAL, Input, Point, renamed
 from fuzzrel.propagation.quantity import Quantity
 from fuzzrel.propagation.result import Result
 from fuzzrel.propagation.simplex import Simplex
@@ -245,6 +245,4 @@ def as_magnitude(field: str, value: Any) -> Magnitude:
         as_lifetime(field, value)
         return _Frozen(value)
     law = value if isinstance(value, Magnitude) else _Positive(value)
-    for use in law.inputs:
-        use.adopt(field)
-    return law
+    return renamed(law, law.inputs, field)

@@ -33,7 +33,7 @@ class Resistance:
             own = {self._decay: FALLING}
         elif self.decays and not callable(decay):
             self._decay = as_lifetime("decay", decay)
-            self._decay.adopt("decay")
+            self._decay = self._decay.named_after("decay")
             self.laws.append(self._decay)
             own = self._decay.ordered_inputs
         sure = RISING if isinstance(strength, Lifetime) else UNKNOWN  # decay would help a negative strength

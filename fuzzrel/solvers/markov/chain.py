@@ -15,6 +15,7 @@ from numpy.typing import ArrayLike
 from fuzzrel.errors import LimitError
 from fuzzrel.numerics import Array
 from fuzzrel.solvers.markov import reduction, transient
+from fuzzrel.solvers.markov.two_states import two_states
 
 MOST_STATES = 1_000_000
 
@@ -104,17 +105,14 @@ class Chain:
         return np.where(steady, limit, transient.distribution(self, rates, initial, np.where(steady, 0, times)))
 
     def _two_states(self, rates: Array, initial: Array, t: Array) -> Array:
-        """Use p(t) = p(0) e^(−st) + π (1 − e^(−st)), where s is the sum of the two rates."""
         into = [
             sum((rates[..., k] for k in np.flatnonzero((self.targets == state) & (self.sources != state))), 0.0)
             for state in range(2)
         ]
-        total = into[0] + into[1] + np.zeros(rates.shape[:-1])
-        moving = total > 0
-        exponent = -np.where(moving, t, 0) * total if not moving.all() else -t * total
-        kept, mixed = np.exp(exponent), -np.expm1(exponent) * initial.sum(axis=-1)
-        total = np.where(moving, total, 1)
-        return np.moveaxis(np.array([initial[..., s] * kept + into[s] / total * mixed for s in range(2)]), 0, -1)
+        start = initial + np.zeros((*rates.shape[:-1], 1)) if not len(self.sources) else initial
+        with np.errstate(over="ignore"):
+            up, down = two_states(into[0], into[1], t, start[..., 1], start[..., 0])
+        return np.moveaxis(np.array([down, up]), 0, -1)
 
 
 def _columns(vectors: Array, shape: tuple[int, ...]) -> Array:

@@ -7,7 +7,7 @@ density may be infinite at 0 or missing altogether, and a fixed duration is foun
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -57,7 +57,9 @@ class Race(Protocol):
     @property
     def outcomes(self) -> tuple[int, ...]: ...
     @property
-    def chance(self) -> Callable[[Any], Array]: ...
+    def chance(self) -> Any:
+        """The function of the point that gives the probability of taking this way."""
+
     def undecided(self, at: Any, t: Array) -> Array: ...
 
 

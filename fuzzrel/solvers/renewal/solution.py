@@ -28,8 +28,9 @@ class Equation(Protocol):
     staying: Array
     entering: Array | None
     tolerance: float
-    limit: Callable[[Any], tuple[Array, Array]]
 
+    @property
+    def limit(self) -> Callable[[Any], tuple[Array, Array]]: ...
     @property
     def races(self) -> Sequence[Race]: ...
 

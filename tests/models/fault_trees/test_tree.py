@@ -9,7 +9,8 @@ import pytest
 from scipy import stats
 
 import fuzzrel as fr
-from fuzzrel.models.fault_trees import CommonCause, FaultTree, Gate, PeriodicTest, Repairable, cut_sets, top_event
+from fuzzrel.models.fault_trees import CommonCause, FaultTree, Gate, Repairable
+from fuzzrel.models.parts import cut_sets, logic
 
 ABC = {"A": 0.1, "B": 0.2, "C": 0.3}
 TRUTHS = {
@@ -81,8 +82,8 @@ def test_bounds_with_negation_are_proved_and_are_those_of_all_corners(seed):
     gates = random_gates(rng, names, operators, 25)
     boxes = {name: sorted(rng.uniform(0, 0.6) for _ in range(2)) for name in names}
     tree = FaultTree(gates, {name: fr.Interval(*box) for name, box in boxes.items()})
-    corners = np.array(list(itertools.product(*(boxes[name] for name in tree._logic.names)))).T
-    values = tree._logic.diagram.probabilities(corners, 1 - corners)[0]
+    corners = np.array(list(itertools.product(*(boxes[name] for name in tree.logic.names)))).T
+    values = tree.logic.diagram.probabilities(corners, 1 - corners)[0]
     result = tree.top_event()
     assert result.cut(0) == pytest.approx((values.min(), values.max()), rel=1e-6)
     assert result.proved
@@ -188,7 +189,7 @@ def test_a_large_batch_is_cut_into_parts(monkeypatch):
 
     times = np.linspace(0, 1, 7)
     whole = answers()
-    monkeypatch.setattr(top_event, "_CELLS", 25)
+    monkeypatch.setattr(logic, "_CELLS", 25)
     assert answers() == pytest.approx(whole)
 
 
@@ -235,11 +236,9 @@ POWER = fr.Component("power", 0.9)
         (lambda: FaultTree("pand(A, B)", ABC), "not a kind of gate"),
         (lambda: FaultTree("(" * 500 + "A" + ")" * 500, ABC), "nests more than"),
         (lambda: FaultTree("A", {"A": stats.lognorm(1, scale=1e-3)}), "time to failure or an uncertain probability"),
-        (lambda: FaultTree("A", {"A": fr.series(POWER, 0.8), "B": POWER}), "also part of A"),
+        (lambda: FaultTree("A", {"A": fr.series(POWER, 0.8), "B": POWER}), "both in A and in B"),
         (lambda: FaultTree("A", {"A": fr.Exponential(1)}).top_event(), "t: is missing"),
         (lambda: FaultTree("not A", {"A": fr.Exponential(1)}).mean(), "has negation"),
-        (lambda: FaultTree("A", {"A": Repairable(1, 2)}).reliability(1), "no lifetime"),
-        (lambda: float(FaultTree("A", {"A": PeriodicTest(1, 2)}).top_event("steady")), "tested periodically"),
         (lambda: float(FaultTree("A", {"A": 0}).importance("criticality", event="A")), "which is 0 here"),
         (lambda: FaultTree("A", ABC).importance("birnbam"), "did you mean 'birnbaum'"),
     ],

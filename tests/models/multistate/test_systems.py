@@ -157,7 +157,7 @@ def test_the_published_coal_unit(data):
         (lambda: fr.Element("e", {"a": 0, "bb": 1}, {"a": 0.2, "b": 0.8}), "did you mean 'bb'"),
         (lambda: fr.Element("e", {"a": 0, "b": 1, "c": 2}, {"a": 0.6, "b": T(0.2, 0.3, 0.5)}), "can sum to 1.1"),
         (lambda: fr.Element("e", {"a": -1, "b": 1}, {"a": 0.2}), "e.performance.a = -1: cannot be negative"),
-        (lambda: unit(1).availability(), "demand: is missing"),
+        (lambda: fr.parallel(unit(1), count=2).availability(), "demand: is missing"),
         (lambda: unit(1).availability(demand=1, method="liu"), "liu-huang"),
         (lambda: unit(1).availability(t=-1, demand=1), "t = -1"),
         (lambda: fr.series(unit(1), fr.Exponential(1)), "part 2.*has no performance"),

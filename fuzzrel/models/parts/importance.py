@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from fuzzrel.errors import ModelError, choose_from
-from fuzzrel.models.fault_trees.top_event import TopEvent
 from fuzzrel.models.parts.enclosure import probabilities
+from fuzzrel.models.parts.logic import Logic
 from fuzzrel.numerics import Array, pick
 from fuzzrel.propagation.inputs import Point
 from fuzzrel.propagation.jets import Jet
@@ -18,33 +18,41 @@ from fuzzrel.solvers.diagram import Diagram
 MEASURES = ("birnbaum", "criticality", "fussell_vesely", "diagnostic", "risk_achievement", "risk_reduction")
 
 
-class Importance:
+def read_measure(measure: Any) -> str:
+    """Return the name of a measure of importance, or refuse it."""
+    name = str(measure).lower().replace("-", "_")
+    if name not in MEASURES:
+        raise ModelError("measure", measure, f"is not an importance measure; {choose_from(measure, MEASURES)}")
+    return name
+
+
+def event_axis(title: str, names: Sequence[str], events: str | Sequence[str] | None) -> Array:
+    """Return the axis for one of the events of a system, several, or all."""
+    known = {name: number for number, name in enumerate(names)}
+    chosen = [events] if isinstance(events, str) else list(known if events is None else events)
+    for name in chosen or [None]:  # type: ignore[list-item]
+        if name not in known:
+            raise ModelError("event", name, f"is not a basic event of {title}; {choose_from(name, known)}")
+    return np.array(known[events] if isinstance(events, str) else [known[name] for name in chosen])
+
+
+def event_column(names: Sequence[str], alpha: float, *, event: int, **others: Any) -> dict[str, Any]:
+    """Name the event of a row."""
+    return {"event": names[int(event)]}
+
+
+class EventImportance:
     """One measure, as a function of time and of an event's number.
 
     Each is linear, or a ratio of linear functions, in the probability of any one event. So it is monotone in each,
     and its bounds lie at corners of the box.
     """
 
-    def __init__(self, top: TopEvent, measure: str) -> None:
-        self.top, self.measure = top, str(measure).lower().replace("-", "_")
-        if self.measure not in MEASURES:
-            raise ModelError("measure", measure, f"is not an importance measure; {choose_from(measure, MEASURES)}")
+    def __init__(self, top: Logic, measure: str) -> None:
+        self.top, self.measure = top, read_measure(measure)
         if self.measure == "fussell_vesely" and not top.coherent:
             raise ModelError("measure", measure, "needs a tree without negation; use criticality")
         self._unions: dict[int, Diagram] = {}
-
-    def numbers(self, events: str | Sequence[str] | None) -> Array:
-        """Return the axis for one event, several, or all."""
-        known = {name: number for number, name in enumerate(self.top.names)}
-        names = [events] if isinstance(events, str) else list(known if events is None else events)
-        for name in names or [None]:  # type: ignore[list-item]
-            if name not in known:
-                raise ModelError("event", name, f"is not a basic event of {self.top.name}; {choose_from(name, known)}")
-        return np.array(known[events] if isinstance(events, str) else [known[name] for name in names])
-
-    def columns(self, alpha: float, *, event: int, **others: Any) -> dict[str, Any]:
-        """Name the event of a row."""
-        return {"event": self.top.names[int(event)]}
 
     def __call__(self, at: Point, *, event: Array, time: Any = 0.0) -> Any:
         return self.top.in_parts(self._evaluate, at, event, time)

@@ -1,33 +1,31 @@
-"""Multi-state systems: each element's state is drawn, and the structure gives the performance."""
+"""Simulating a multi-state system: each element's state is drawn, and the structure gives the performance."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
 from functools import cache, reduce
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from fuzzrel.analysis.simulation.processes import lumped, moving
+from fuzzrel.models.core.averages import (
+    refuse_in_step,
+)
 from fuzzrel.models.core.experiment import Experiment, Observed, typical_point
-from fuzzrel.models.core.histories import Process, alternating, horizon_of, jumping
+from fuzzrel.models.core.histories import horizon_of
 from fuzzrel.models.core.structure import Structure
 from fuzzrel.models.core.wiring import Wiring, level
-from fuzzrel.models.markov import MarkovElement
 from fuzzrel.models.multistate.composition import FLOW, Composition
-from fuzzrel.models.multistate.elements import LifetimeElement
-from fuzzrel.models.multistate.model import MultiState
 from fuzzrel.models.multistate.network import SWEPT, sweep
-from fuzzrel.models.production import Cell
-from fuzzrel.models.semi_markov import SemiMarkovElement
-from fuzzrel.models.standby import StandbyElement
 from fuzzrel.numerics import Array
-from fuzzrel.propagation.inputs import Point
+
+if TYPE_CHECKING:
+    from fuzzrel.models.multistate.model import MultiState
 
 _SLOTS = 64  # allowed for what a network or a line remembers
 
 
-def performing(model: MultiState, t: Any, demand: Any = None) -> Experiment:
+def performing(model: MultiState, t: Any, demand: Any) -> Experiment:
     """Observe the performance and, if there is a demand, whether it is met and by how much it is missed."""
     mean = model.expected_performance(t)
     observed = {"expected_performance": Observed(mean)}
@@ -41,14 +39,15 @@ def performing(model: MultiState, t: Any, demand: Any = None) -> Experiment:
         }
     at, wiring = typical_point(mean), Wiring(model)
     times = np.atleast_1d(mean.axes.get("time", 0.0))
-    processes = {element: _process(element, at, horizon_of(times)) for element in model.elements}
+    refuse_in_step(model.calendars, times, "state in a simulation")
+    processes = {element: element.process_at(at, horizon_of(times)) for element in model.elements}
     samplers = {element: process.sampler(times) for element, process in processes.items()}
     with np.errstate(all="ignore"):
         tables = {e: np.broadcast_to(e.performances_at(at, times), (len(times), len(e.states))) for e in processes}
 
     def draw(rng: np.random.Generator, runs: int) -> dict[str, Array]:
         own = [tables[part][np.arange(len(times)), samplers[part](rng, runs)] for part in wiring.leaves]
-        levels = _performance(wiring, own).reshape(runs, *mean.shape)
+        levels = performance_of(wiring, own).reshape(runs, *mean.shape)
         if not asked:
             return {"expected_performance": levels}
         facing = levels[..., None] if asked.axes else levels
@@ -64,25 +63,7 @@ def performing(model: MultiState, t: Any, demand: Any = None) -> Experiment:
     return Experiment(draw, observed, width * len(times) + int(4 * max(p.events for p in processes.values())))
 
 
-def _process(element: Any, at: Point, horizon: float) -> Process:
-    def chances(t: Array) -> Array:
-        return element.probabilities_at(at, t)
-
-    if isinstance(element, Cell | StandbyElement):
-        return lumped(element, at, horizon)
-    if isinstance(element, LifetimeElement):
-        return alternating(element.name, at, element.lifetime, None, horizon)
-    if isinstance(element, SemiMarkovElement):
-        return moving(element.process, at, horizon, element._order)
-    if not isinstance(element, MarkovElement):
-        return Process(chances)
-    rates = np.zeros((len(element.states),) * 2)
-    for move, use in element._rates.items():
-        rates[move] = at(use)
-    return jumping(element.name, rates, chances, horizon)
-
-
-def _performance(wiring: Wiring, leaves: Sequence[Array]) -> Array:
+def performance_of(wiring: Wiring, leaves: Sequence[Array]) -> Array:
     """Work up from the leaves. A gate that names no composition takes that of the gate above it."""
     places = (place for place, entry in enumerate(wiring.entries) if not entry.structure)
     given = dict(zip(places, leaves, strict=True))
@@ -93,7 +74,7 @@ def _performance(wiring: Wiring, leaves: Sequence[Array]) -> Array:
         if not structure:
             return given[place]
         composition = part._composition or outer
-        return _joined(structure, composition, [of(member, composition) for member in members])
+        return joined(structure, composition, [of(member, composition) for member in members])
 
     levels = of(len(wiring.entries) - 1, FLOW)
     of.cache_clear()
@@ -101,7 +82,7 @@ def _performance(wiring: Wiring, leaves: Sequence[Array]) -> Array:
     return levels
 
 
-def _joined(structure: Structure, composition: Composition, values: Sequence[Array]) -> Array:
+def joined(structure: Structure, composition: Composition, values: Sequence[Array]) -> Array:
     if structure.gate in SWEPT:
         slots = np.zeros((*values[0].shape, 1))
         for place, rule in sweep(structure, composition):

@@ -1,0 +1,145 @@
+"""The Boolean layer under block diagrams, fault trees and event trees: failure as a formula of independent events."""
+
+from __future__ import annotations
+
+import math
+from collections import Counter
+from collections.abc import Callable, Collection, Mapping, Sequence
+from functools import cached_property, reduce
+from typing import Any
+
+import numpy as np
+
+from fuzzrel.errors import ModelError
+from fuzzrel.models.core.averages import (
+    calendars_of,
+)
+from fuzzrel.models.core.knowledge import Knowledge
+from fuzzrel.models.core.part import Part
+from fuzzrel.models.core.points import in_batches
+from fuzzrel.models.lifetimes import Lifetime
+from fuzzrel.models.parts.enclosure import differences, probabilities
+from fuzzrel.numerics import Array, chunks
+from fuzzrel.propagation.directions import EITHER, FALLING, RISING, Direction
+from fuzzrel.propagation.inputs import Input, Point
+from fuzzrel.propagation.jets import Jet
+from fuzzrel.solvers.diagram import TRUE, Diagram, Formula, MinimalSets
+
+_CELLS = 2**22  # probabilities of events held at once
+
+
+class Logic:
+    """A `term` of a `formula` whose variables are the failures of independent two-state parts, the `laws`."""
+
+    def __init__(self, name: str, names: Sequence[str], laws: Sequence[Lifetime], formula: Formula, term: int) -> None:
+        self.name, self.names, self.laws, self.formula, self.term = name, names, laws, formula, term
+        self.signs = formula.polarities(term)
+        self.coherent = all(-1 not in signs for signs in self.signs)
+        self.timeless = all(law.timeless for law in laws)
+
+    @cached_property
+    def diagram(self) -> Diagram:
+        """The decision diagram, built when it is first needed."""
+        return Diagram(self.formula, self.term, name=self.name)
+
+    @cached_property
+    def minimal_sets(self) -> MinimalSets:
+        """The minimal cut sets."""
+        return MinimalSets(self.diagram)
+
+    @cached_property
+    def knowledge(self) -> Knowledge:
+        """How the probability moves with each input. It is linear in an event that is used both plain and negated."""
+        return self.through([EITHER if len(signs) > 1 else FALLING if -1 in signs else RISING for signs in self.signs])
+
+    @cached_property
+    def calendars(self) -> Mapping[Part, int]:
+        """The parts in it that keep to a calendar."""
+        return calendars_of((law, 1) for law in self.laws)
+
+    def through(self, directions: Sequence[Direction]) -> Knowledge:
+        """Turn the directions of a quantity in the events' probabilities into what is known of its inputs."""
+        return Knowledge.joined(
+            (-direction, law.knowledge) for direction, law in zip(directions, self.laws, strict=True)
+        )
+
+    def chances_at(self, at: Point, t: Any, *, restored: bool = True) -> tuple[list[Any], list[Any]]:
+        """Return the probability that each event is present, and that it is absent; with restoration, or without."""
+        own = {law: law.states_at(at, t) if restored else law.tails_at(at, t) for law in dict.fromkeys(self.laws)}
+        return [own[law][1] for law in self.laws], [own[law][0] for law in self.laws]
+
+    def states_at(self, at: Point, t: Any, *, restored: bool = True) -> tuple[Any, Any]:
+        """Return the probabilities that the term is false, and that it is true."""
+
+        def both(at: Point, t: Any) -> tuple[Any, Any]:
+            return probabilities(self.diagram, *self.chances_at(at, t, restored=restored))
+
+        present, absent = self.in_parts(both, at, 0.0 if self.timeless else t, lead=(2,))
+        return absent, present
+
+    def present_at(self, at: Point, t: Any) -> Any:
+        """Return the probability that the term is true."""
+        return self.states_at(at, t)[1]
+
+    def frequency_at(self, at: Point, t: Array) -> Any:
+        """Return how often the term turns true: the sum of how often each event begins while it is decisive."""
+        if not self.coherent:
+            raise ModelError(self.name, None, "has negation, so a repair can cause it too; simulate its failures")
+        slopes = differences(self.diagram, *self.chances_at(at, t))
+        flows = {law: law.flows_at(at, t).get((1, 0), 0.0) for law in dict.fromkeys(self.laws)}
+        return sum((slope * flows[law] for slope, law in zip(slopes, self.laws, strict=True)), np.zeros(()))
+
+    def holds(self, events: Sequence[Array]) -> Array:
+        """Return the truth of the term from that of each event."""
+        known: dict[int, Any] = {TRUE: np.True_, **dict(zip(self.formula.variables, events, strict=True))}
+
+        def truth(term: int) -> Array:
+            return known[term] if term > 0 else ~known[-term]
+
+        for node in self.formula.below(self.term):
+            gate = self.formula.gates[node]
+            terms = map(truth, gate.terms)
+            known[node] = reduce(np.logical_and, terms) if gate.conjunction else sum(terms) >= gate.least
+        return truth(self.term)
+
+    def rare_event_at(self, at: Point, t: Any) -> Array:
+        """Return the sum of the probabilities of the minimal cut sets, capped at 1."""
+
+        def total(at: Point, t: Array) -> Array:
+            given, shape = self.diagram.leaves(*self.chances_at(at, t))
+            parts = chunks(given.shape[1], _CELLS // self.minimal_sets.nodes)
+            return np.concatenate([self.minimal_sets.total(given[2::2, part]) for part in parts]).reshape(shape)
+
+        return np.minimum(self.in_parts(total, at, t), 1)
+
+    def gradient(self, at: Point, wanted: Collection[Input], time: Any = 0.0) -> dict[Input, Array]:
+        """Return the derivatives by those of the `wanted` inputs that are themselves probabilities of events."""
+        indirect = {use for law in self.laws if not law.plain_probability for use in law.knowledge.inputs}
+        direct = {use for use in wanted if use not in indirect}
+        slopes: dict[Input, Array] = {}
+        if direct:
+            for law, slope in zip(self.laws, self.diagram.gradient(*self.chances_at(at, time)), strict=True):
+                if (use := law.plain_probability) and use in direct:
+                    slopes[use] = slopes.get(use, 0) + slope
+        return slopes
+
+    def in_parts(self, function: Callable[..., Any], at: Point, *axes: Any, lead: tuple[int, ...] = ()) -> Any:
+        """Call `function(at, *axes)`, on parts of the batch if it is too large."""
+        arrays, size = [*at.values.values(), *axes], _CELLS // max(len(self.laws) + len(self.formula.gates), 1)
+        shape = np.broadcast_shapes(*{getattr(array, "shape", ()) for array in arrays})
+        if math.prod(shape) <= size or at.phases or any(isinstance(array, Jet) for array in arrays):
+            return function(at, *axes)
+
+        def filled(at: Point, *axes: Array) -> Array:
+            return np.reshape(function(at, *axes), (*lead, -1))
+
+        return in_batches(filled, at, self.knowledge.inputs, *axes, size=size, lead=lead)
+
+
+def numbered(names: Sequence[str]) -> list[str]:
+    """Tell copies and namesakes apart, as "pump #1" and "pump #2"."""
+    total, seen, found = Counter(names), Counter[str](), []
+    for name in names:
+        seen[name] += 1
+        found.append(f"{name} #{seen[name]}" if total[name] > 1 else name)
+    return found
