@@ -16,10 +16,10 @@ autodoc_typehints = "none"
 
 # The part protocol, which `fuzzrel.extend` documents once, and what else the packages ask of each other's objects
 HOOKS = """
-    as_event assumes calendars called check_life children discrete experiment has_life held inputs knowledge law_of_life
-    located logic markov members named_after opened ordered_inputs origin outage_count outline plain_probability rebuilt
-    renames restored rugged rule simplexes state_diagrams stops structure timeless timing two_state wired
-    working_in worths
+    as_event assumes calendars called check_life children discrete experiment has_life held inputs knowledge
+    law_of_life located logic markov members named_after opened ordered_inputs origin outage_count outline
+    plain_probability questions rebuilt renames restored rugged rule simplexes state_diagrams stops structure
+    timeless timing two_state wired working_in worths
 """.split()  # noqa: SIM905
 
 

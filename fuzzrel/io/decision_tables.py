@@ -9,9 +9,9 @@ from pydantic import Field
 
 from fuzzrel import analysis
 from fuzzrel.errors import ModelError, choose_from
-from fuzzrel.io.model_file import Question
 from fuzzrel.io.schema import Document, Law, Section, Value
 from fuzzrel.io.values import Reader, within
+from fuzzrel.models.core.questions import Question
 from fuzzrel.models.maintenance import AgeReplacement, BlockReplacement, Inspection, MinimalRepair, Policy
 
 if TYPE_CHECKING:

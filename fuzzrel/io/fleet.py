@@ -14,7 +14,6 @@ from fuzzrel.errors import FuzzrelWarning, LimitError, ModelError, choose_from
 from fuzzrel.io.files import FilePath
 from fuzzrel.io.headings import HOURS, MEGAWATTS, Headings, data_rows, listed
 from fuzzrel.io.loads import read_load
-from fuzzrel.io.model_file import Question
 from fuzzrel.io.tables import Table, read_table
 from fuzzrel.models.adequacy import Fleet, Unit
 from fuzzrel.models.adequacy.unit import MOST_UNITS, outage_probability
@@ -70,18 +69,6 @@ def read_fleet(
         message = f"the load peaks at {fleet.peak:.7g} MW and the units have {fleet.capacity:.7g} MW"
         warnings.warn(f"{message}; check the columns and their units", FuzzrelWarning, stacklevel=2)
     return fleet
-
-
-def questions(fleet: Fleet) -> dict[str, Question]:
-    """Return the quantities of a fleet whose capacities are in MW."""
-    return {
-        "lole": Question(fleet.lole, timed=False, unit="hours"),
-        "lole_days": Question(fleet.lole_days, timed=False, usual=fleet.step_hours <= 24, unit="days"),
-        "lolp": Question(fleet.lolp, timed=False),
-        "eens": Question(fleet.eens, timed=False, unit="MWh"),
-        "loss_frequency": Question(fleet.loss_frequency, timed=False, usual=False, unit="losses"),
-        "outage_probability": Question(fleet.outage_table, timed=False, usual=False),
-    }
 
 
 def scaled_to_peak(load: Array, peak: float | None) -> Array:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import json
 import re
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -14,27 +14,13 @@ from fuzzrel.io import kinds
 from fuzzrel.io.files import FilePath, read_bytes, read_text
 
 if TYPE_CHECKING:
+    from fuzzrel.models.core.questions import Question
     from fuzzrel.propagation.result import Result
 
 FORMAT = 1
 MOST_MODEL_BYTES = 8_000_000
 _KEY = re.compile(r"\s*+(?:\[([^\[\],]++)\]\s*+(?:#|$)|([^#=\[{]++)=)")
 _LONG_KEY = re.compile(r"^[^.=\n]*+(?:\.[^.=,\n]*+){100}|[{,][^.=,{\n]*+(?:\.[^.=,{\n]*+){100}", re.MULTILINE)
-
-
-@dataclass(frozen=True)
-class Question:
-    """How to get one quantity of a model.
-
-    `ask` is called with the times if it is `timed` (None where none is given), and with `method=` if it has
-    `methods`. A `usual` quantity is computed when none is named. "{time}" in the `unit` stands for the unit of time.
-    """
-
-    ask: Callable[..., Result]
-    timed: bool = True
-    usual: bool | Callable[[], bool] = True
-    methods: Sequence[str] = ()
-    unit: str = ""
 
 
 @dataclass(frozen=True)

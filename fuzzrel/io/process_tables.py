@@ -8,7 +8,6 @@ from typing import Any
 from pydantic import Field
 
 from fuzzrel.errors import ModelError
-from fuzzrel.io.model_file import Question
 from fuzzrel.io.schema import Count, Document, Law, Section, Value
 from fuzzrel.io.values import Reader, within
 from fuzzrel.models.lifetimes import Lifetime
@@ -249,46 +248,3 @@ def switching_rate(key: str, reader: Reader, process: SemiMarkov, rates: dict[st
 def has_times(document: Document) -> bool:
     """Tell whether a file names finite times, without which no curve over time is among its usual quantities."""
     return document.analysis.times not in (None, "steady", ["steady"])
-
-
-def steady_unless_timed(ask: Callable[..., Any], **options: Any) -> Question:
-    """Return the question for a quantity that is given for the long run where the file names no times."""
-    return Question(lambda t: ask("steady" if t is None else t), **options)
-
-
-def finite_times(ask: Callable[..., Any], **options: Any) -> Question:
-    """Return the question for a quantity whose steady value tells nothing, and is left out of a list of times."""
-
-    def timed(t: Any) -> Any:
-        if t is None:
-            raise ModelError("t", None, "is missing; give --time, or times under [analysis]")
-        return ask(([x for x in t if x not in ("steady", float("inf"))] or t) if isinstance(t, list | tuple) else t)
-
-    return Question(timed, **options)
-
-
-def life_questions(life: Lifetime, *, curves: bool, mean: bool = True) -> dict[str, Question]:
-    """Return the quantities of a lifetime, and say whether its `curves` over time and its `mean` are usual."""
-    return {
-        "reliability": finite_times(life.reliability, usual=curves),
-        "unreliability": finite_times(life.unreliability, usual=False),
-        "hazard": finite_times(life.hazard, usual=False, unit="1/{time}"),
-        "mean": Question(life.mean, timed=False, usual=mean, unit="{time}"),
-        "std": Question(life.std, timed=False, usual=False, unit="{time}"),
-    }
-
-
-def process_questions(process: SemiMarkov, *, curves: bool) -> dict[str, Question]:
-    """Return the quantities of a process. Those that tell work from failure need it to know its working states."""
-    states = {"state_probability": steady_unless_timed(process.state_probabilities)}
-    if not process._up:
-        return states
-    down = [state for state in process.states if state not in process._up]
-    life = process.lifetime if isinstance(process, StandbyPair) else process.first_passage(down)
-    return {
-        "availability": steady_unless_timed(process.availability),
-        "unavailability": steady_unless_timed(process.unavailability, usual=False),
-        **states,
-        "failure_frequency": Question(process.failure_frequency, timed=False, unit="1/{time}"),
-        **life_questions(life, curves=curves),
-    }

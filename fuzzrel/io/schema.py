@@ -16,8 +16,8 @@ from fuzzrel.propagation.quantity import MOST_TIMES, time_axis
 from fuzzrel.uncertainty.cuts import level_grid
 
 if TYPE_CHECKING:
-    from fuzzrel.io.model_file import Question
     from fuzzrel.io.values import Reader
+    from fuzzrel.models.core.questions import Question
 
 _NUMBERS = {"type": "array", "items": {"type": "number"}, "minItems": 2, "maxItems": 4}
 Value = Annotated[Any, WithJsonSchema({"anyOf": [{"type": ["number", "string", "object"]}, _NUMBERS]})]

@@ -9,10 +9,9 @@ from functools import partial
 from typing import Any
 
 from fuzzrel.errors import FuzzrelWarning
-from fuzzrel.io.model_file import Question
+from fuzzrel.models.core.questions import Question
 from fuzzrel.models.fault_trees import FaultTree
 from fuzzrel.models.fault_trees.tree import METHODS
-from fuzzrel.models.parts.importance import MEASURES
 
 # The arguments of laws that a spread acts on, each with the most that it may reach
 CAPS = {
@@ -27,14 +26,9 @@ def tree_questions(tree: FaultTree, other_tops: Sequence[str] = ()) -> dict[str,
     def top_event(gate: str, t: Any, **method: str) -> Any:
         return tree.subtree(gate).top_event(t, **method)
 
-    return {
-        "top_event": Question(tree.top_event, methods=METHODS),
-        **{f"top_event:{gate}": Question(partial(top_event, gate), methods=METHODS) for gate in other_tops},
-        "average_top_event": Question(tree.average_top_event, usual=False),
-        "reliability": Question(lambda t: tree.reliability(tree.mission_time if t is None else t), usual=False),
-        "mean": Question(tree.mean, timed=False, usual=False, unit="{time}"),
-        **{measure: Question(partial(tree.importance, measure), usual=False) for measure in MEASURES},
-    }
+    own = tree.questions()
+    others = {f"top_event:{gate}": Question(partial(top_event, gate), methods=METHODS) for gate in other_tops}
+    return {"top_event": own["top_event"], **others, **own}
 
 
 def warn_of_crisp(tree: FaultTree, *, pending: Container[str] = ()) -> None:

@@ -3,12 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from functools import cache
+from functools import cache, partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from fuzzrel.errors import LimitError, ModelError, choose_from
+from fuzzrel.models.core.questions import (
+    Question,
+    Questions,
+)
 from fuzzrel.models.core.sharing import check_apart, members_behind
 from fuzzrel.propagation import Result
 from fuzzrel.propagation.directions import EITHER, FALLING, RISING, Direction
@@ -109,6 +113,11 @@ class EventTree:
     def plausibility(self, *outcomes: str) -> float:
         """Return the mass of the joint focal sets that can lead to one of these outcomes or paths. See `belief`."""
         return self._joint_mass(outcomes, decisive=_IN)
+
+    def questions(self, *, curves: bool = False) -> Questions:
+        """Return a quantity for each outcome: its probability, or its frequency if the tree has one."""
+        ask, unit = (self.probability, "") if self._frequency is None else (self.frequency, "per {time}")
+        return {outcome: Question(partial(ask, outcome), timed=False, unit=unit) for outcome in self.outcomes}
 
     def _ask(self, outcomes: tuple[str, ...], factor: Input | None) -> Result:
         forks, root = self._diagram(self._paths(outcomes))

@@ -12,6 +12,10 @@ from numpy.typing import ArrayLike
 from fuzzrel.errors import ModelError
 from fuzzrel.models.core.experiment import typical_point
 from fuzzrel.models.core.points import in_batches
+from fuzzrel.models.core.questions import (
+    Question,
+    Questions,
+)
 from fuzzrel.numerics import Array, finite, whole
 from fuzzrel.propagation.directions import FALLING, RISING
 from fuzzrel.propagation.inputs import PROBABILITY, Input, Point
@@ -88,6 +92,12 @@ class OneShotMission:
         if not enough(MOST_STOCK):
             raise ModelError("target", target, f"is out of reach of any stock up to {MOST_STOCK:,}; lower it")
         return bisect.bisect_left(range(MOST_STOCK), True, key=enough)
+
+    def questions(self, *, curves: bool = False) -> Questions:
+        """Return its quantities by name."""
+        return {
+            ask.__name__: Question(ask, timed=False) for ask in (self.reliability, self.unreliability, self.mean_demand)
+        }
 
     def _ceiling(self) -> Result:
         """Return the reliability with an endless stock."""

@@ -2,12 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from fuzzrel.errors import ModelError, choose_from
+from fuzzrel.models.core.questions import (
+    Question,
+    Questions,
+)
 from fuzzrel.models.core.structure import Outline
 from fuzzrel.models.multistate import Element, MultiState
 from fuzzrel.models.multistate.demand import Demand
@@ -130,6 +135,13 @@ class Design:
         """Return the cost of all units."""
         return _bill({self.catalogue.versions[name]: count for name, count in self.counts.items()}, self)
 
+    def questions(self, *, curves: bool = False, unit: str = "") -> Questions:
+        """Return its quantities by name, with performances in a `unit`. Their default time is the catalogue's."""
+        asked = self.system.questions(unit=unit)
+        names = ("availability", "unavailability", "expected_performance", "expected_deficiency")
+        timed = {name: replace(asked[name], ask=_at(asked[name].ask, self.catalogue.t)) for name in names}
+        return timed | {"cost": Question(self.cost, timed=False)}
+
     def outline(self) -> Outline:
         return self.system.outline()
 
@@ -142,3 +154,7 @@ def _bill(counts: Mapping[Version, int], model: Any = None) -> Result:
         return sum((count * at(version._cost) for version, count in counts.items()), np.zeros(()))
 
     return Result(Quantity("cost", total, {version._cost: RISING for version in counts}, model=model))
+
+
+def _at(ask: Callable[..., Result], time: Any) -> Callable[..., Result]:
+    return lambda t, **options: ask(time if t is None else t, **options)

@@ -14,6 +14,7 @@ from fuzzrel.io.files import FilePath, check_output, write_atomically
 from fuzzrel.io.model_file import ModelFile
 from fuzzrel.plotting.style import literal
 from fuzzrel.propagation import presentation
+from fuzzrel.propagation.quantity import time_axis
 from fuzzrel.propagation.result import Result
 from fuzzrel.report import answers, page
 from fuzzrel.report.answers import Answer, words
@@ -29,7 +30,7 @@ _FAN_TIMES, _MANY_INPUTS = 41, 40
 
 
 def write_report(
-    subject: ModelFile | Result | Iterable[Result],
+    subject: Any,
     path: FilePath,
     *,
     results: Iterable[Result] | None = None,
@@ -37,20 +38,27 @@ def write_report(
     summary: str = "",
     alphas: Sequence[float] | None = None,
     sections: Mapping[str, Any] | None = None,
+    t: Any = None,
+    time_unit: str = "",
 ) -> None:
-    """Write one self-contained HTML page about some results, or about a model file from `read_model`.
+    """Write one self-contained HTML page about a model, a model file from `read_model`, or some results.
 
     The first result is the chief one: its answer opens the page, and its inputs are ranked. A model file brings its
     title, units and hash, and its usual quantities unless `results` names others. `alphas` are the levels in the
     tables. `sections` adds, under each heading, a list of rows or anything with `rows()` and `plot(ax)`, such as a
-    sensitivity analysis or a sweep. A `summary`, such as the text of a decision, stands first on the page.
+    sensitivity analysis or a sweep. A `summary`, such as the text of a decision, stands first on the page. A model
+    gives its usual quantities at the times `t`, with its units in terms of the `time_unit`.
     """
-    opened = subject if isinstance(subject, ModelFile) else ModelFile(None, {})
+    is_model = hasattr(subject, "questions")
+    opened = subject if isinstance(subject, ModelFile) else _as_file(subject if is_model else None, t, time_unit)
     check_output(path, inputs=opened.sources)
-    given = results if results is not None else opened.results() if subject is opened else subject
+    given = results if results is not None else opened.results(t=t) if is_model or subject is opened else subject
     chosen = list(given) if isinstance(given, Iterable) and not isinstance(given, Result) else [given]
     if not chosen or not all(isinstance(result, Result) for result in chosen):
-        raise ModelError("subject", subject, "must be results, such as plant.availability(...), or read_model(path)")
+        fix = "must be a model, results such as plant.availability(...), or read_model(path)"
+        raise ModelError("subject", subject, fix)
+    if opened.model is None:
+        opened = _as_file(chosen[0]._space.quantity.model, t, time_unit)
     report = _Report(opened, chosen, opened.alphas if alphas is None else alphas)  # type: ignore[arg-type]
     title = title or opened.title or (opened.sources[0].name if opened.sources else "Reliability report")
     added = [_section(heading, content) for heading, content in (sections or {}).items()]
@@ -58,12 +66,19 @@ def write_report(
     write_atomically(path, text, inputs=opened.sources)
 
 
+def _as_file(model: Any, t: Any, time_unit: str) -> ModelFile:
+    """Return a model with the quantities and units that it declares, as if it came from a file."""
+    curves = t is not None and bool(np.isfinite(time_axis(t)).any())
+    questions = model.questions(curves=curves) if hasattr(model, "questions") else {}
+    return ModelFile(model, questions, time_unit=time_unit, times=t)
+
+
 class _Report:
     """The parts of the page, for its template."""
 
     def __init__(self, opened: ModelFile, results: list[Result], alphas: Sequence[float] | None) -> None:
         self.opened, self.results, self.alphas = opened, results, alphas
-        self.model = results[0]._space.quantity.model if opened.model is None else opened.model
+        self.model = opened.model
         single = [cell for result in results for cell in answers.cells(result)][:_MOST_ANSWERS]
         self.answers = [Answer(cell, opened.unit(cell.name), opened.time_unit) for cell in single]
         self.graded = any(answer.result._graded for answer in self.answers)

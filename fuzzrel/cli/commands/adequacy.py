@@ -74,13 +74,13 @@ def adequacy(
     with an MTTR. The usual quantities are lole, lole_days, lolp and eens; loss_frequency and outage_probability are
     computed when named. They are totals over the whole of LOAD.
     """
-    from fuzzrel.io.fleet import questions, read_fleet
+    from fuzzrel.io.fleet import read_fleet
 
     columns = {role: heading for role in _ROLES if (heading := settings.pop(role)) is not None}
     fleet = read_fleet(units, load, columns={**columns, "load": load_columns}, **settings)
     count = sum(unit.count for unit in fleet.units)
     title = f"{fleet.capacity:.7g} MW in {count:,} unit{'s' * (count > 1)}, against a peak of {fleet.peak:.7g} MW"
     sources = list(dict.fromkeys(filter(None, (units, load, settings["derated"]))))
-    opened = ModelFile(fleet, questions(fleet), f"{title} over {fleet.hours:g} hours", sources=sources)
+    opened = ModelFile(fleet, fleet.questions(), f"{title} over {fleet.hours:g} hours", sources=sources)
     results = [result.with_options(seed=seed) for result in opened.results(quantities)]
     output.results(opened, results, alphas, workers=workers)

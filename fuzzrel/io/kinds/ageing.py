@@ -13,13 +13,13 @@ from pydantic import Field
 from fuzzrel.errors import FuzzrelWarning, ModelError, choose_from
 from fuzzrel.io.ageing_parts import AgeingComponentTable, ByMode, KindTable, LoadSharingTable
 from fuzzrel.io.headings import listed
-from fuzzrel.io.model_file import Question
 from fuzzrel.io.parts_lists import PartsTables
 from fuzzrel.io.process_tables import ProcessTable, has_times
 from fuzzrel.io.schema import Count, Document, Section, Value
 from fuzzrel.io.structures import Network, Structures
 from fuzzrel.io.values import Reader, within
 from fuzzrel.models.ageing import Ageing, Operation, equivalent_factor, limit_law, scaled, with_spares
+from fuzzrel.models.core.questions import Question
 from fuzzrel.models.structure import series
 from fuzzrel.propagation.result import Result
 

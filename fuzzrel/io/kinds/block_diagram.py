@@ -8,12 +8,12 @@ from typing import Any
 
 from pydantic import Field
 
-from fuzzrel.io.model_file import Question
 from fuzzrel.io.schema import Count, Document, Law, Section, Value
 from fuzzrel.io.structures import Network, Structures
 from fuzzrel.io.values import Reader, within
 from fuzzrel.models.blocks import Component
 from fuzzrel.models.blocks.block import Block
+from fuzzrel.models.core.questions import Question
 from fuzzrel.models.lifetimes import Exponential, Lifetime, OnDemand, as_duration
 
 _WAYS = ("lifetime", "rate", "mttf", "reliability", "unreliability")
@@ -61,10 +61,8 @@ class File(Document):
         system = structures.build("system.structure", self.system.structure)
         structures.warn_of_unused()
         repair = _read_repair("system.repair", self.system.repair, reader)
-        repaired = any(part.repair for part in parts.values())
-        lasting = any(isinstance(part.lifetime, OnDemand) for part in parts.values())
         renewal = None if repair is None else as_duration("system.repair", repair)
-        return system, _questions(system, renewal, repaired=repaired, lasting=lasting)
+        return system, _questions(system, renewal)
 
 
 def _read_life(way: str, field: str, given: Any, reader: Reader) -> Lifetime:
@@ -82,21 +80,9 @@ def _read_repair(field: str, given: Any, reader: Reader) -> Any:
     return (reader.lifetime if isinstance(given, dict) and "law" in given else reader.value)(field, given)
 
 
-def _questions(system: Block, renewal: Lifetime | None, *, repaired: bool, lasting: bool) -> dict[str, Question]:
-    """Return the quantities. With `lasting` parts, which may never fail, the mean life may well be infinite."""
-
-    def steady_unless_timed(ask: Any, t: Any) -> Any:
-        return ask("steady" if t is None else t)
-
-    questions = {
-        "reliability": Question(system.reliability),
-        "unreliability": Question(system.unreliability),
-        "hazard": Question(system.hazard, usual=False, unit="1/{time}"),
-        "mean": Question(system.mean, timed=False, usual=not lasting, unit="{time}"),
-        "std": Question(system.std, timed=False, usual=False, unit="{time}"),
-        "availability": Question(partial(steady_unless_timed, system.availability), usual=repaired),
-        "unavailability": Question(partial(steady_unless_timed, system.unavailability), usual=repaired),
-    }
+def _questions(system: Block, renewal: Lifetime | None) -> dict[str, Question]:
+    """Return the system's quantities, and those of its `renewal` as a whole."""
+    questions = system.questions(curves=True)
     for ask in (system.renewal_availability, system.renewal_unavailability) if renewal else ():
         questions[ask.__name__] = Question(partial(ask, renewal), timed=False)
     return questions

@@ -5,10 +5,10 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import Any
 
-from fuzzrel.io.model_file import Question
-from fuzzrel.io.process_tables import CellTable, steady_unless_timed
+from fuzzrel.io.process_tables import CellTable
 from fuzzrel.io.schema import Document
 from fuzzrel.io.values import Reader
+from fuzzrel.models.core.questions import Question
 
 
 class File(Document):
@@ -18,10 +18,5 @@ class File(Document):
 
     def build(self, reader: Reader) -> tuple[Any, Mapping[str, Question]]:
         """Return the cell and its quantities."""
-        cell, scheduled = self.cell.element("cell", reader, "cell"), bool(self.cell.batches)
-        return cell, {
-            "efficiency": steady_unless_timed(cell.efficiency),
-            "throughput": Question(cell.throughput, timed=False, usual=scheduled, unit="parts/{time}"),
-            "cycle_time": Question(cell.cycle_time, timed=False, usual=scheduled, unit="{time}"),
-            "failure_frequency": Question(cell.failure_frequency, timed=False, unit="1/{time}"),
-        }
+        cell = self.cell.element("cell", reader, "cell")
+        return cell, cell.questions()

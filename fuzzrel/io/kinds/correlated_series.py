@@ -5,11 +5,10 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import Any
 
-from fuzzrel.io.model_file import Question
 from fuzzrel.io.schema import Document, Value
 from fuzzrel.io.values import Reader
+from fuzzrel.models.core.questions import Question
 from fuzzrel.models.stress_strength import CorrelatedSeries
-from fuzzrel.models.stress_strength.correlated import METHODS
 
 
 class File(Document):
@@ -23,5 +22,4 @@ class File(Document):
         chances = [reader.probability(f"probabilities[{index}]", p) for index, p in enumerate(self.probabilities)]
         rows = isinstance(self.correlation, list) and any(isinstance(row, list) for row in self.correlation)
         system = CorrelatedSeries(chances, self.correlation if rows else reader.value("correlation", self.correlation))
-        asked = (system.reliability_index, system.unreliability)
-        return system, {ask.__name__: Question(ask, timed=False, methods=METHODS) for ask in asked}
+        return system, system.questions()

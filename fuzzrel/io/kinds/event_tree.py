@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from functools import partial
 from typing import Any
 
 from pydantic import Field
 
-from fuzzrel.io.model_file import Question
 from fuzzrel.io.schema import Document, Value
 from fuzzrel.io.values import Reader
+from fuzzrel.models.core.questions import Question
 from fuzzrel.models.event_tree import EventTree
 
 
@@ -26,5 +25,4 @@ class File(Document):
         events = {name: reader.probability(f"events.{name}", given) for name, given in self.events.items()}
         frequency = None if self.frequency is None else reader.rate("frequency", self.frequency)
         tree = EventTree(events, self.sequences, frequency=frequency, name=self.title or "event tree")
-        ask, unit = (tree.probability, "") if frequency is None else (tree.frequency, "per {time}")
-        return tree, {outcome: Question(partial(ask, outcome), timed=False, unit=unit) for outcome in tree.outcomes}
+        return tree, tree.questions()

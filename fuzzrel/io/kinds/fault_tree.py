@@ -8,10 +8,10 @@ from typing import Any, Literal
 from pydantic import Field
 
 from fuzzrel.errors import ModelError
-from fuzzrel.io.model_file import Question
 from fuzzrel.io.schema import Document, Section, Value
 from fuzzrel.io.trees import CAPS, tree_questions, warn_of_crisp
 from fuzzrel.io.values import Reader, call, within
+from fuzzrel.models.core.questions import Question
 from fuzzrel.models.fault_trees import CommonCause, FaultTree, PeriodicTest, Repairable
 from fuzzrel.models.fault_trees.laws import as_law
 

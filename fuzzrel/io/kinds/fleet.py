@@ -12,13 +12,13 @@ from pydantic import Field
 
 from fuzzrel.errors import LimitError, ModelError
 from fuzzrel.io.cells import MOST_ROWS
-from fuzzrel.io.fleet import questions, read_units, scaled_to_peak
+from fuzzrel.io.fleet import read_units, scaled_to_peak
 from fuzzrel.io.loads import read_load
-from fuzzrel.io.model_file import Question
 from fuzzrel.io.schema import Count, Document, Section, Value
 from fuzzrel.io.values import Reader, within
 from fuzzrel.models.adequacy import Fleet, Unit
 from fuzzrel.models.adequacy.unit import outage_probability
+from fuzzrel.models.core.questions import Question
 from fuzzrel.numerics import is_number
 from fuzzrel.uncertainty.values import with_spread
 
@@ -139,7 +139,7 @@ class File(Document):
         fleet = Fleet(
             units, scaled_to_peak(load, self.peak), load_scale=scale, step_hours=step, resolution=self.resolution
         )
-        return fleet, questions(fleet)
+        return fleet, fleet.questions()
 
     def _load(self, reader: Reader) -> tuple[Any, float]:
         tables = self.tables

@@ -9,8 +9,8 @@ from pydantic import Field
 
 from fuzzrel import analysis
 from fuzzrel.io.decision_tables import DecisionDocument, PolicyTable
-from fuzzrel.io.model_file import Question
 from fuzzrel.io.values import Reader
+from fuzzrel.models.core.questions import Question
 from fuzzrel.models.maintenance import MaintenancePlan
 
 
@@ -23,12 +23,7 @@ class File(DecisionDocument):
         """Return the plan and its quantities."""
         self._decision_options()
         plan = MaintenancePlan({name: table.read(f"parts.{name}.", reader) for name, table in self.parts.items()})
-        return plan, {
-            "availability": Question(plan.availability, timed=False),
-            "unavailability": Question(plan.unavailability, timed=False, usual=False),
-            "cost_per_uptime": Question(plan.cost_per_uptime, timed=False, unit="1/{time}"),
-            "cost_rate": Question(plan.cost_rate, timed=False, usual=False, unit="1/{time}"),
-        }
+        return plan, plan.questions()
 
     def decide(self, model: MaintenancePlan, **options: Any) -> analysis.Decision:
         """Choose the intervals."""

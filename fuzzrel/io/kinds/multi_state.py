@@ -7,19 +7,17 @@ from typing import Any, Literal
 
 from pydantic import Field
 
-from fuzzrel.errors import LimitError, ModelError
-from fuzzrel.io.model_file import Question
+from fuzzrel.errors import ModelError
 from fuzzrel.io.process_tables import ProcessElementTable
 from fuzzrel.io.schema import Count, Document, Law, Section, Value
 from fuzzrel.io.structures import Network, Structures
 from fuzzrel.io.values import Reader, within
+from fuzzrel.models.core.questions import Question
 from fuzzrel.models.markov import MarkovElement
 from fuzzrel.models.multistate import DemandCurve, Element, LifetimeElement, MultiState
 from fuzzrel.models.multistate.demand import Demand
-from fuzzrel.models.multistate.weighted import METHODS
 
 _WAYS = ("rates", "probabilities", "lifetime", *ProcessElementTable.model_fields)
-_USUAL_ELEMENTS, _USUAL_STATES = 12, 50  # beyond these, state probabilities are computed only when asked for
 
 
 class Constraint(Section):
@@ -97,7 +95,7 @@ class File(Document):
         system = structures.build("system.structure", self.system.structure, self.system.composition)
         structures.warn_of_unused()
         system._demand = read_demand("system.demand", self.system.demand, reader)
-        return system, questions(system, self.performance_unit)
+        return system, system.questions(unit=self.performance_unit)
 
 
 def read_demand(field: str, given: Any, reader: Reader) -> Any:
@@ -112,26 +110,3 @@ def read_demand(field: str, given: Any, reader: Reader) -> Any:
         demand = (reader.lifetime if isinstance(given, dict) and "law" in given else reader.value)(field, given)
         Demand(demand)
         return demand
-
-
-def questions(system: MultiState, unit: str = "") -> dict[str, Question]:
-    """Return the quantities of a multi-state element or system."""
-
-    def few_states() -> bool:
-        try:
-            return len(system.elements) <= _USUAL_ELEMENTS and system.state_performances().shape[-1] <= _USUAL_STATES
-        except LimitError:
-            return False
-
-    def uptime(t: Any) -> Any:
-        return system.expected_uptime("steady" if t is None else t)
-
-    demanded = system._demand is not None
-    return {
-        "availability": Question(system.availability, usual=demanded, methods=METHODS),
-        "unavailability": Question(system.unavailability, usual=demanded, methods=METHODS),
-        "expected_performance": Question(system.expected_performance, unit=unit),
-        "expected_deficiency": Question(system.expected_deficiency, usual=demanded, unit=unit),
-        "state_probability": Question(system.state_probabilities, usual=few_states),
-        "expected_uptime": Question(uptime, usual=False, unit="{time}"),
-    }

@@ -9,9 +9,9 @@ from pydantic import Field
 
 from fuzzrel import analysis
 from fuzzrel.io.decision_tables import DecisionDocument, only_objective
-from fuzzrel.io.model_file import Question
 from fuzzrel.io.schema import Count, Value
 from fuzzrel.io.values import Reader
+from fuzzrel.models.core.questions import Question
 from fuzzrel.models.one_shot import OneShotMission
 
 
@@ -29,12 +29,7 @@ class File(DecisionDocument):
         chances = {key: reader.probability(key, getattr(self, key)) for key in ("item_failure", "restorer_failure")}
         hardware = reader.value("hardware", self.hardware)
         mission = OneShotMission(self.items, **chances, stock=self.stock, hardware=hardware)
-        return mission, {
-            "reliability": Question(mission.reliability, timed=False),
-            "unreliability": Question(mission.unreliability, timed=False),
-            "mean_demand": Question(mission.mean_demand, timed=False),
-            "least_stock": self._if_known(mission),
-        }
+        return mission, mission.questions() | {"least_stock": self._if_known(mission)}
 
     def decide(self, model: OneShotMission, **options: Any) -> analysis.Decision:
         """Choose the stock."""

@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
-from dataclasses import replace
+from collections.abc import Mapping
 from typing import Any, Literal
 
 from pydantic import Field
@@ -11,14 +10,13 @@ from pydantic import Field
 from fuzzrel import analysis
 from fuzzrel.errors import ModelError
 from fuzzrel.io.decision_tables import DecisionDocument, only_objective
-from fuzzrel.io.kinds.multi_state import ElementTable, questions, read_demand
-from fuzzrel.io.model_file import Question
+from fuzzrel.io.kinds.multi_state import ElementTable, read_demand
 from fuzzrel.io.schema import Count, Section, Value
 from fuzzrel.io.values import Reader, within
+from fuzzrel.models.core.questions import Question
 from fuzzrel.models.redundancy import Catalogue, Design, Version
 from fuzzrel.propagation.result import Result
 
-_MEASURES = ("availability", "unavailability", "expected_performance", "expected_deficiency")
 _BINARY = {".performance.up": ".capacity", ".probabilities.down": ".unavailability"}
 
 
@@ -91,20 +89,12 @@ class File(DecisionDocument):
             return catalogue, {"availability": Question(_uninstalled, timed=False)}
         with within("subsystems"):
             design = catalogue.design(counts)
-        asked = questions(design.system, self.performance_unit)
-        return design, {
-            **{name: replace(asked[name], ask=_at(asked[name].ask, system.time)) for name in _MEASURES},
-            "cost": Question(design.cost, timed=False),
-        }
+        return design, design.questions(unit=self.performance_unit)
 
     def decide(self, model: Catalogue | Design, **options: Any) -> analysis.Decision:
         """Choose the design."""
         catalogue = model.catalogue if isinstance(model, Design) else model
         return analysis.cheapest_design(catalogue, **only_objective("cost", options))
-
-
-def _at(ask: Callable[..., Result], time: Any) -> Callable[..., Result]:
-    return lambda t, **options: ask(time if t is None else t, **options)
 
 
 def _uninstalled() -> Result:

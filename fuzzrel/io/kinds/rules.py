@@ -10,9 +10,9 @@ from pydantic import Field
 
 from fuzzrel.diagnosis import Bell, ClassificationTree, LinguisticVariable, Mamdani, TakagiSugeno
 from fuzzrel.errors import ModelError, choose_from
-from fuzzrel.io.model_file import Question
 from fuzzrel.io.schema import Document, Section, Value
 from fuzzrel.io.values import Reader, call, within
+from fuzzrel.models.core.questions import Question
 from fuzzrel.numerics import Array, stack
 from fuzzrel.propagation.directions import UNKNOWN
 from fuzzrel.propagation.inputs import Input, Point

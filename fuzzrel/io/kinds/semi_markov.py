@@ -6,10 +6,10 @@ from collections.abc import Mapping
 from typing import Any
 
 from fuzzrel.errors import ModelError
-from fuzzrel.io.model_file import Question
-from fuzzrel.io.process_tables import ProcessTable, has_times, life_questions, process_questions, switching_rate
+from fuzzrel.io.process_tables import ProcessTable, has_times, switching_rate
 from fuzzrel.io.schema import Document, Value
 from fuzzrel.io.values import Reader, within
+from fuzzrel.models.core.questions import Question
 
 
 class WholeProcessTable(ProcessTable):
@@ -32,11 +32,11 @@ class File(Document):
             if table.up is not None:
                 raise ModelError("process.up", table.up, "cannot go with rates, which say how the item fails; keep one")
             life = switching_rate("process", reader, process, table.rates)
-            return life, life_questions(life, curves=curves) | process_questions(process, curves=curves)
+            return life, life.questions(curves=curves)
         if table.up is not None:
             with within("process"):
                 working = process._marked("up", table.up)
             if working.all():
                 raise ModelError("process.up", table.up, "lists every state; leave out those that are failures")
             process._up = tuple(state for state, works in zip(process.states, working, strict=True) if works)
-        return process, process_questions(process, curves=curves)
+        return process, process.questions(curves=curves)

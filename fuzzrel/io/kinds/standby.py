@@ -3,13 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import Any
 
-from fuzzrel.io.model_file import Question
-from fuzzrel.io.process_tables import PairTable, has_times, life_questions, process_questions
+from fuzzrel.io.process_tables import PairTable, has_times
 from fuzzrel.io.schema import Document
 from fuzzrel.io.values import Reader
+from fuzzrel.models.core.questions import Question
 
 
 class File(Document):
@@ -18,11 +17,6 @@ class File(Document):
     pair: PairTable
 
     def build(self, reader: Reader) -> tuple[Any, Mapping[str, Question]]:
-        """Return the pair and its quantities. Without a replacement it ends down, so its lifetime comes first."""
+        """Return the pair and its quantities."""
         pair = self.pair.pair("pair", reader)
-        questions = process_questions(pair, curves=has_times(self))
-        if self.pair.replacement is None:
-            rare = {name: replace(question, usual=False) for name, question in questions.items()}
-            life = life_questions(pair.lifetime, curves=has_times(self))
-            questions = life | {name: question for name, question in rare.items() if name not in life}
-        return pair, questions
+        return pair, pair.questions(curves=has_times(self))

@@ -8,11 +8,10 @@ from typing import Any
 from pydantic import Field
 
 from fuzzrel.errors import ModelError, choose_from
-from fuzzrel.io.model_file import Question
 from fuzzrel.io.schema import Document, Section, Value
 from fuzzrel.io.values import Reader, call, within
+from fuzzrel.models.core.questions import Question
 from fuzzrel.models.stress_strength import Gumbel, Load, Normal, StressStrength
-from fuzzrel.models.stress_strength.correlated import METHODS
 
 _LAWS = {"normal": Normal, "gumbel": Gumbel}
 
@@ -66,22 +65,14 @@ class File(Document):
     loads: dict[str, LoadTable] = Field(min_length=1)
 
     def build(self, reader: Reader) -> tuple[Any, Mapping[str, Question]]:
-        """Return the member and its quantities. Without a time, each load is applied for one unit of it."""
+        """Return the member and its quantities."""
         loads: dict[str, Load] = {}
         for name, table in self.loads.items():
             loads[name] = table.build(name, reader, loads)
         given = {field: _magnitude(f"member.{field}", x, reader) for field, x in self.member if x is not None}
         with within("member"):
             member = StressStrength(loads=list(loads.values()), **given)
-
-        def question(ask: Any, **options: Any) -> Question:
-            return Question(lambda t, **method: ask(1 if t is None else t, **method), **options)
-
-        return member, {
-            "reliability_index": question(member.reliability_index, methods=METHODS),
-            "unreliability": question(member.unreliability, methods=METHODS),
-            "reliability": question(member.reliability, usual=False),
-        }
+        return member, member.questions()
 
 
 def _magnitude(field: str, given: Any, reader: Reader) -> Any:

@@ -23,6 +23,10 @@ from fuzzrel.models.core.averages import (
 )
 from fuzzrel.models.core.knowledge import Knowledge
 from fuzzrel.models.core.part import Part
+from fuzzrel.models.core.questions import (
+    Question,
+    Questions,
+)
 from fuzzrel.models.core.sharing import Member, check_apart
 from fuzzrel.models.multistate import MultiState
 from fuzzrel.numerics import Array, Estimate, finite, floats, is_number, pick, stack
@@ -183,6 +187,20 @@ class Fleet(Part):
     @property
     def members(self) -> Mapping[str, Member]:
         return {name: member for unit in self.units for name, member in unit.members.items()}
+
+    def questions(self, *, curves: bool = False) -> Questions:
+        """Return its quantities by name, for capacities in MW."""
+        return {
+            "lole": Question(self.lole, timed=False, unit="hours"),
+            "lole_days": Question(self.lole_days, timed=False, usual=self.step_hours <= 24, unit="days"),
+            "lolp": Question(self.lolp, timed=False),
+            "eens": Question(self.eens, timed=False, unit="MWh"),
+            "loss_frequency": Question(self.loss_frequency, timed=False, usual=False, unit="losses"),
+            "outage_probability": Question(self.outage_table, timed=False, usual=False),
+            "availability": Question(self.availability, timed=False, usual=False),
+            "unavailability": Question(self.unavailability, timed=False, usual=False),
+            "failure_frequency": Question(self.failure_frequency, timed=False, usual=False, unit="1/hour"),
+        }
 
     def two_state(self) -> Served:
         return Served(self, varies=bool(np.ptp(self._load)))

@@ -12,6 +12,9 @@ import numpy as np
 from fuzzrel.errors import FuzzrelWarning, ModelError
 from fuzzrel.models.core.experiment import Experiment
 from fuzzrel.models.core.part import Part
+from fuzzrel.models.core.questions import (
+    Questions,
+)
 from fuzzrel.models.core.sharing import Member
 from fuzzrel.models.core.structure import Structure
 from fuzzrel.models.lifetimes import Lifetime
@@ -137,6 +140,10 @@ class Unit(Part):
     def outage_count(self) -> int:
         """The number of its states below full capacity."""
         return 1 + len(self._derated)
+
+    def questions(self, *, curves: bool = False) -> Questions:
+        """Return its quantities by name."""
+        return self._in_structure().questions(unit="MW")
 
     def two_state(self) -> Lifetime:
         return self._in_structure().two_state()

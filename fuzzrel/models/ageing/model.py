@@ -16,6 +16,11 @@ from fuzzrel.models.ageing.lumping import lumped
 from fuzzrel.models.blocks import BlockDiagram
 from fuzzrel.models.core.experiment import Experiment, Observed, typical_point
 from fuzzrel.models.core.part import Part
+from fuzzrel.models.core.questions import (
+    Question,
+    Questions,
+    finite_times,
+)
 from fuzzrel.models.core.structure import Outline, Structure
 from fuzzrel.models.lifetimes import Lifetime, as_lifetime
 from fuzzrel.numerics import Array, floats
@@ -187,6 +192,17 @@ class Ageing(Part):
     def _each_level(self, change: Callable[[Lifetime, int], Lifetime]) -> Ageing:
         """Return the model that has `change(lifetime, level)` at each level."""
         return Ageing((change(law, u) for u, law in enumerate(self._lifetimes, start=1)), self.name)
+
+    def questions(self, *, curves: bool = False) -> Questions:
+        """Return its quantities by name, each at every level."""
+        return {
+            "reliability": finite_times(self.reliability, usual=curves),
+            "risk": finite_times(self.risk, usual=False),
+            "mean": Question(self.mean, timed=False, unit="{time}"),
+            "std": Question(self.std, timed=False, usual=False, unit="{time}"),
+            "mean_time_in_state": Question(self.mean_time_in_states, timed=False, unit="{time}"),
+            "state_probability": finite_times(self.state_probabilities, usual=False),
+        }
 
     def two_state(self) -> Any:
         raise ModelError(self.called, None, "ages through several levels; give its lifetime(level)")

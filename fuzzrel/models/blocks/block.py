@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Collection
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,11 @@ from numpy.typing import ArrayLike
 from fuzzrel.errors import ModelError
 from fuzzrel.models.core.experiment import Experiment
 from fuzzrel.models.core.knowledge import Knowledge
+from fuzzrel.models.core.questions import (
+    Question,
+    Questions,
+    part_questions,
+)
 from fuzzrel.models.core.structure import Structure
 from fuzzrel.models.core.wiring import bottom_up, structure_of
 from fuzzrel.models.lifetimes import Lifetime, as_duration
@@ -39,6 +45,22 @@ class Block(Item):
     def renewal_unavailability(self, repair: Any) -> Result:
         """Return 1 − `renewal_availability`, computed in its own right."""
         return self._renewed_whole("renewal_unavailability", 1, repair)
+
+    def questions(self, *, curves: bool = False) -> Questions:
+        """Return its quantities. With parts that may never fail, the mean life may be infinite, and is not usual."""
+        states = part_questions(self, usual=["availability", "unavailability"] if self.restored else ())
+        if not self.has_life:
+            return states
+        lasting = any(part.timeless for part in bottom_up(self))
+        lives = Lifetime.questions(self)
+        return {
+            "reliability": Question(self.reliability, usual=curves or self.timeless),
+            "unreliability": Question(self.unreliability, usual=curves or self.timeless),
+            "hazard": lives["hazard"],
+            "mean": replace(lives["mean"], usual=not lasting),
+            "std": lives["std"],
+            **states,
+        }
 
     def experiment(self, t: Any, asked: Collection[str]) -> Experiment:
         """Unless asked otherwise, a system with a `repair` is followed through it, and any other gives its life too."""

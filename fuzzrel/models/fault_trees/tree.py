@@ -15,6 +15,11 @@ from fuzzrel.models.core.experiment import Experiment, Observed
 from fuzzrel.models.core.histories import Process
 from fuzzrel.models.core.knowledge import Knowledge
 from fuzzrel.models.core.part import Flows, Part
+from fuzzrel.models.core.questions import (
+    Question,
+    Questions,
+    part_questions,
+)
 from fuzzrel.models.core.sharing import Member
 from fuzzrel.models.core.structure import Outline
 from fuzzrel.models.fault_trees import as_blocks, definition, drawing
@@ -199,6 +204,15 @@ class FaultTree(Item):
 
     def flows_at(self, at: Point, time: Array) -> Flows:
         return {(1, 0): self.logic.frequency_at(at, time)}
+
+    def questions(self, *, curves: bool = False) -> Questions:
+        own = {
+            "top_event": Question(self.top_event, methods=METHODS),
+            "average_top_event": Question(self.average_top_event, usual=False),
+            "reliability": Question(lambda t: self.reliability(self.mission_time if t is None else t), usual=False),
+            "mean": Question(self.mean, timed=False, usual=False, unit="{time}"),
+        }
+        return own | part_questions(self)
 
     def wired(self) -> Wired:
         return Wired(self.logic.laws, self._absent, len(self.logic.formula.gates) // 8)

@@ -16,6 +16,7 @@ from fuzzrel.models.core.histories import History, Process
 from fuzzrel.models.core.knowledge import Knowledge
 from fuzzrel.models.core.part import Flows, Part
 from fuzzrel.models.core.points import in_batches
+from fuzzrel.models.core.questions import Question, Questions, finite_times
 from fuzzrel.numerics import Array, floats, stack, whole
 from fuzzrel.propagation.directions import EITHER, FALLING, RISING, UNKNOWN, Direction
 from fuzzrel.propagation.inputs import Input, Point, renamed
@@ -237,6 +238,17 @@ class Lifetime(Part):
             return {"reliability": Survivors(lives, times), "mean": lives}
 
         return Experiment(draw, observed)
+
+    def questions(self, *, curves: bool = False) -> Questions:
+        """Return its quantities by name. Its `curves` over time are usual only where times are known."""
+        curve = Question if self.timeless else finite_times
+        return {
+            "reliability": curve(self.reliability, usual=curves or self.timeless),
+            "unreliability": curve(self.unreliability, usual=False),
+            "hazard": finite_times(self.hazard, usual=False, unit="1/{time}"),
+            "mean": Question(self.mean, timed=False, usual=not self.timeless, unit="{time}"),
+            "std": Question(self.std, timed=False, usual=False, unit="{time}"),
+        }
 
     def two_state(self) -> Lifetime:
         return self

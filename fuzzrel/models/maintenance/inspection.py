@@ -19,6 +19,10 @@ from fuzzrel.models.core.histories import History, Process, checked_events, foll
 from fuzzrel.models.core.knowledge import Knowledge
 from fuzzrel.models.core.part import Calendar, Flows
 from fuzzrel.models.core.points import in_batches, pointwise
+from fuzzrel.models.core.questions import (
+    Questions,
+    part_questions,
+)
 from fuzzrel.models.lifetimes import Exponential, Lifetime
 from fuzzrel.models.lifetimes.hazards import bare
 from fuzzrel.models.maintenance.hazards import last_age_at
@@ -152,6 +156,10 @@ class Inspection(Policy):
             return follow(self.called, np.ones(runs, dtype=np.intp), stays(rng, runs), horizon)
 
         return Process(chances, history, checked_events(self.called, 3 * horizon / (interval + visit)))
+
+    def questions(self, *, curves: bool = False) -> Questions:
+        timed = part_questions(self, usual=["availability"])
+        return super().questions() | {name: timed[name] for name in ("availability", "unavailability")}
 
     def _first_failure(self) -> Lifetime:
         super()._first_failure()

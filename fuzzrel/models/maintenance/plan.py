@@ -8,6 +8,10 @@ from typing import Any
 import numpy as np
 
 from fuzzrel.errors import ModelError, choose_from
+from fuzzrel.models.core.questions import (
+    Question,
+    Questions,
+)
 from fuzzrel.models.core.structure import Outline
 from fuzzrel.models.core.totals import joined
 from fuzzrel.models.maintenance.policy import Policy
@@ -60,6 +64,15 @@ class MaintenancePlan:
     def cost_per_uptime(self) -> Result:
         """Return the sum of the parts' costs, each per unit of its own time in work."""
         return self._joined("cost_per_uptime", np.add, Policy.cost_per_uptime)
+
+    def questions(self, *, curves: bool = False) -> Questions:
+        """Return its quantities by name."""
+        return {
+            "availability": Question(self.availability, timed=False),
+            "unavailability": Question(self.unavailability, timed=False, usual=False),
+            "cost_per_uptime": Question(self.cost_per_uptime, timed=False, unit="1/{time}"),
+            "cost_rate": Question(self.cost_rate, timed=False, usual=False, unit="1/{time}"),
+        }
 
     def _joined(self, name: str, rule: Callable[[Array, Array], Array], ask: Callable[[Policy], Result]) -> Result:
         return joined(name, rule, [ask(policy) for policy in self.parts.values()], self)

@@ -16,6 +16,12 @@ from fuzzrel.models.core.experiment import Experiment
 from fuzzrel.models.core.histories import Process
 from fuzzrel.models.core.knowledge import Knowledge
 from fuzzrel.models.core.part import Flows, Part
+from fuzzrel.models.core.questions import (
+    Question,
+    Questions,
+    only_usual,
+    part_questions,
+)
 from fuzzrel.models.lifetimes import Lifetime, as_named_law
 from fuzzrel.models.parts.item import Item
 from fuzzrel.numerics import Array, floats, is_number
@@ -121,6 +127,22 @@ class Policy(Item):
         twin.life = renamed(self.life, lives, owner, again=lives)
         twin._owner, twin.origin = owner, self.origin or self
         return twin
+
+    def questions(self, *, curves: bool = False) -> Questions:
+        long_run = {
+            "availability": Question(self.availability, timed=False, usual=not self._instant),
+            "unavailability": Question(self.unavailability, timed=False, usual=False),
+        }
+        own = {
+            "cost_rate": Question(
+                self.cost_rate, timed=False, usual=any(use.support[1] for use in self._costs), unit="1/{time}"
+            ),
+            **long_run,
+            "mtbf": Question(self.mtbf, timed=False, unit="{time}"),
+            "cost_per_uptime": Question(self.cost_per_uptime, timed=False, usual=False, unit="1/{time}"),
+            **only_usual(Lifetime.questions(self), ["reliability"] if curves else ()),
+        }
+        return own | part_questions(self) | own
 
     def as_event(self, name: str) -> Self:
         """Return it as the basic event of that name, whose life keeps the names that it has."""

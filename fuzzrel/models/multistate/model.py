@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from fuzzrel.errors import ModelError, choose_from
+from fuzzrel.errors import LimitError, ModelError, choose_from
 from fuzzrel.models.core.averages import (
     LONG_RUN,
     calendars_of,
@@ -21,6 +21,12 @@ from fuzzrel.models.core.experiment import Experiment
 from fuzzrel.models.core.knowledge import Knowledge
 from fuzzrel.models.core.part import Part
 from fuzzrel.models.core.points import in_batches
+from fuzzrel.models.core.questions import (
+    Question,
+    Questions,
+    part_questions,
+    steady_unless_timed,
+)
 from fuzzrel.models.core.sharing import Member, check_apart
 from fuzzrel.models.core.structure import Outline, StateDiagram, Structure
 from fuzzrel.models.lifetimes import Lifetime
@@ -50,6 +56,7 @@ if TYPE_CHECKING:
     from fuzzrel.models.multistate.plan import Plan
     from fuzzrel.solvers.convolution.steps import Step
 
+_USUAL_ELEMENTS, _USUAL_STATES = 12, 50  # beyond these, state probabilities are computed only when asked for
 _NO_SHORTCUTS: dict[str, Any] = {"steady": {}, "gradient": None, "enclosure": None}  # they hold at single times only
 
 
@@ -222,6 +229,25 @@ class MultiState(Part):
         if any(name in OF_PATHS for name in asked) or ("availability" in asked and self._whole_output(demand)):
             return self.meeting(demand).experiment(t, asked)
         return performing(self, t, demand)
+
+    def questions(self, *, curves: bool = False, unit: str = "") -> Questions:
+        """Return its quantities by name, with performances in a `unit`."""
+        demanded = self._demand is not None
+        own = {
+            "availability": Question(self.availability, usual=demanded, methods=METHODS),
+            "unavailability": Question(self.unavailability, usual=demanded, methods=METHODS),
+            "expected_performance": Question(self.expected_performance, unit=unit),
+            "expected_deficiency": Question(self.expected_deficiency, usual=demanded, unit=unit),
+            "state_probability": Question(self.state_probabilities, usual=self._has_few_states),
+            "expected_uptime": steady_unless_timed(self.expected_uptime, usual=False, unit="{time}"),
+        }
+        return own | part_questions(self) | own
+
+    def _has_few_states(self) -> bool:
+        try:
+            return len(self.elements) <= _USUAL_ELEMENTS and self.state_performances().shape[-1] <= _USUAL_STATES
+        except LimitError:
+            return False
 
     def worths(self, quantity: Quantity, kinds: Sequence[str]) -> dict[str, list[Quantity]] | None:
         """Return for each element how one of this system's measures depends on its state."""

@@ -8,14 +8,13 @@ from typing import Any
 import numpy as np
 
 from fuzzrel.errors import ModelError, choose_from
+from fuzzrel.models.core.questions import MEASURES
 from fuzzrel.models.parts.enclosure import probabilities
 from fuzzrel.models.parts.logic import Logic
 from fuzzrel.numerics import Array, pick
 from fuzzrel.propagation.inputs import Point
 from fuzzrel.propagation.jets import Jet
 from fuzzrel.solvers.diagram import Diagram
-
-MEASURES = ("birnbaum", "criticality", "fussell_vesely", "diagnostic", "risk_achievement", "risk_reduction")
 
 
 def read_measure(measure: Any) -> str:

@@ -20,6 +20,11 @@ from fuzzrel.models.core.experiment import Experiment
 from fuzzrel.models.core.histories import Process
 from fuzzrel.models.core.knowledge import Knowledge
 from fuzzrel.models.core.part import Flows, Part
+from fuzzrel.models.core.questions import (
+    Questions,
+    only_usual,
+    part_questions,
+)
 from fuzzrel.models.lifetimes import Lifetime
 from fuzzrel.models.parts.cut_sets import CutSet, list_cut_sets
 from fuzzrel.models.parts.importance import EventImportance, event_axis, event_column
@@ -121,6 +126,10 @@ class Item(Lifetime):
     def wired(self) -> Wired:
         """Return its independent leaves, and the rule by which it works."""
         return Wired([self], _first_works)
+
+    def questions(self, *, curves: bool = False) -> Questions:
+        lives = only_usual(super().questions()) if self.has_life else {}
+        return part_questions(self, usual=["availability", "unavailability"]) | lives
 
     def opened(self) -> Opened | None:
         wired = self.wired()

@@ -11,6 +11,12 @@ from numpy.typing import ArrayLike
 
 from fuzzrel.errors import ModelError, choose_from
 from fuzzrel.models.core.part import Markov
+from fuzzrel.models.core.questions import (
+    Question,
+    Questions,
+    only_usual,
+    steady_unless_timed,
+)
 from fuzzrel.models.multistate.elements import BaseElement
 from fuzzrel.numerics import Array, stack
 from fuzzrel.propagation.directions import EITHER, FALLING, RISING, UNKNOWN, Direction
@@ -118,6 +124,16 @@ class Cell(BaseElement):
         own = {self._mttf[index], self._mttr[index], *self._shares[index : index + 1]}
         inputs = self._trends | {use: known if use in own else -known for use, known in self._steady.items()}
         return self._ask("machine_availability", lambda at: 1 - self._losses(at)[index] * self._efficiency(at), inputs)
+
+    def questions(self, *, curves: bool = False, unit: str = "") -> Questions:
+        scheduled = bool(self._batches)
+        own = {
+            "efficiency": steady_unless_timed(self.efficiency),
+            "throughput": Question(self.throughput, timed=False, usual=scheduled, unit="parts/{time}"),
+            "cycle_time": Question(self.cycle_time, timed=False, usual=scheduled, unit="{time}"),
+            "failure_frequency": Question(self.failure_frequency, timed=False, unit="1/{time}"),
+        }
+        return own | only_usual(super().questions(unit=unit)) | own
 
     def markov(self) -> Markov:
         return Markov(self._chain, self._rates_at, lambda at: 1.0 * self._initial, self._working.astype(np.intp))

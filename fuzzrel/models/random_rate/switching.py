@@ -9,6 +9,9 @@ from typing import Any
 import numpy as np
 
 from fuzzrel.errors import ModelError
+from fuzzrel.models.core.questions import (
+    Questions,
+)
 from fuzzrel.models.lifetimes import Exponential
 from fuzzrel.models.random_rate.base import RandomRate
 from fuzzrel.models.renewal.network import Passage
@@ -53,6 +56,10 @@ class SemiMarkovRate(Passage, RandomRate):
             replace(network, states=states, races=races, inputs=inputs, start=start), np.arange(failed + 1) < failed
         )
         self.simplexes, self.assumes = process.simplexes, process.assumes
+
+    def questions(self, *, curves: bool = False) -> Questions:
+        life = super().questions(curves=curves)
+        return life | self.process.questions(curves=curves) | life
 
     def _mean_exposure_at(self, at: Point, t: Array) -> Array:
         rates = stack([clock.rate_at(at) for clock in self._clocks])

@@ -17,6 +17,12 @@ from fuzzrel.models.core.experiment import Experiment, Observed, typical_point
 from fuzzrel.models.core.histories import History, Process, checked_events, follow, horizon_of
 from fuzzrel.models.core.knowledge import Knowledge
 from fuzzrel.models.core.part import Calendar, Flows, Markov, Part
+from fuzzrel.models.core.questions import (
+    Questions,
+    finite_times,
+    part_questions,
+    steady_unless_timed,
+)
 from fuzzrel.models.lifetimes import (
     Exponential,
     Fixed,
@@ -110,6 +116,15 @@ class RenewalProcess(Item):
     @property
     def restored(self) -> bool:
         return True
+
+    def questions(self, *, curves: bool = False) -> Questions:
+        repaired = self.repair is not None
+        counts = {
+            "renewals": finite_times(self.renewals, usual=curves and not repaired),
+            "failures": finite_times(self.failures, usual=curves and repaired),
+            "renewal_density": steady_unless_timed(self.renewal_density, usual=not repaired, unit="1/{time}"),
+        }
+        return part_questions(self, usual=["availability", "mean_availability"]) | counts if repaired else counts
 
     def named_after(self, owner: str) -> Self:
         return self

@@ -21,6 +21,12 @@ from fuzzrel.models.core.experiment import Experiment, Observed, typical_point
 from fuzzrel.models.core.histories import Process, horizon_of
 from fuzzrel.models.core.knowledge import Knowledge
 from fuzzrel.models.core.part import Calendar, Flows, Part
+from fuzzrel.models.core.questions import (
+    Question,
+    Questions,
+    part_questions,
+    steady_unless_timed,
+)
 from fuzzrel.models.core.states import first_distribution, marked, place_of
 from fuzzrel.models.lifetimes import Lifetime
 from fuzzrel.models.parts.paths import OF_PATHS
@@ -256,6 +262,23 @@ class SemiMarkov(Part):
             return found if working is None else found | {"availability": working[states]}
 
         return Experiment(draw, observed, len(times) * len(self.states) + int(4 * paths.events))
+
+    def questions(self, *, curves: bool = False) -> Questions:
+        """Return its quantities by name. Those that tell work from failure need it to know its working states."""
+        states = {"state_probability": steady_unless_timed(self.state_probabilities)}
+        if not self._up:
+            return states
+        own = {
+            "availability": steady_unless_timed(self.availability),
+            "unavailability": steady_unless_timed(self.unavailability, usual=False),
+            **states,
+            "failure_frequency": Question(self.failure_frequency, timed=False, unit="1/{time}"),
+            **self._life_of_whole().questions(curves=curves),
+        }
+        return own | part_questions(self) | own
+
+    def _life_of_whole(self) -> Lifetime:
+        return self.first_failure()
 
     def _in_structure(self) -> Part:
         return self.two_state()

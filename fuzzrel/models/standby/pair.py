@@ -4,6 +4,10 @@ from __future__ import annotations
 
 from typing import Any
 
+from fuzzrel.models.core.questions import (
+    Questions,
+    only_usual,
+)
 from fuzzrel.models.lifetimes import Lifetime, as_duration, as_named_law
 from fuzzrel.models.renewal.equation import TOLERANCE
 from fuzzrel.models.renewal.races import Chance, Race
@@ -63,6 +67,17 @@ class StandbyPair(SemiMarkov):
             races.append(Race(_FAILED, (law("replacement", replacement),), (_BOTH,)))
         states = [*self._up, "failed", *["switching"] * (delay is not None)]
         self._build(name, states, races, [self._success], tolerance=tolerance)
+
+    def questions(self, *, curves: bool = False) -> Questions:
+        """Return its quantities by name. Without a replacement it ends down, so its lifetime comes first."""
+        questions = super().questions(curves=curves)
+        if any(race.source == _FAILED for race in self._network.races):
+            return questions
+        life = self.lifetime.questions(curves=curves)
+        return life | only_usual(questions) | life
+
+    def _life_of_whole(self) -> Lifetime:
+        return self.lifetime
 
     def first_failure(self, *, up: Any = None) -> Lifetime:
         """Return the law of the time until it is first down. That is its `lifetime`, unless a switch takes time."""

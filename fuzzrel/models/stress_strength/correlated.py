@@ -10,6 +10,10 @@ import numpy as np
 
 from fuzzrel.errors import LimitError, ModelError, choose_from
 from fuzzrel.models.core.points import pointwise
+from fuzzrel.models.core.questions import (
+    Question,
+    Questions,
+)
 from fuzzrel.models.core.sharing import check_apart, members_behind
 from fuzzrel.numerics import Array, floats, stack
 from fuzzrel.propagation.directions import FALLING, RISING, UNKNOWN, Direction
@@ -50,6 +54,11 @@ class CorrelatedSeries:
         )
         self._matrix = _checked_matrix(correlation, len(probabilities)) if given_matrix else None
         self._common = Input("correlation", 0 if given_matrix else correlation, _CORRELATION)
+
+    def questions(self, *, curves: bool = False) -> Questions:
+        """Return its quantities by name."""
+        asked = (self.reliability_index, self.unreliability)
+        return {ask.__name__: Question(ask, timed=False, methods=METHODS) for ask in asked}
 
     def unreliability(self, *, method: str = "exact") -> Result:
         """Return the probability that some element fails. It falls as the correlation rises (Slepian's inequality)."""

@@ -11,6 +11,10 @@ from numpy.typing import ArrayLike
 
 from fuzzrel.errors import LimitError, ModelError, choose_from
 from fuzzrel.models.core.points import pointwise
+from fuzzrel.models.core.questions import (
+    Question,
+    Questions,
+)
 from fuzzrel.models.lifetimes import Lifetime
 from fuzzrel.models.stress_strength.correlated import METHODS, bond_weight, bonded, index_of
 from fuzzrel.models.stress_strength.loads import Load
@@ -79,6 +83,18 @@ class StressStrength(Lifetime):
             if not any(load is known for known in self.loads):
                 raise ModelError(field, load, "must be one of this member's loads")
         return self._ask("correlation", lambda at: self._correlation(at, first, second or first), UNKNOWN)
+
+    def questions(self, *, curves: bool = False) -> Questions:
+        """Return its quantities by name. Without a time, each load is applied for one unit of it."""
+
+        def question(ask: Any, **options: Any) -> Question:
+            return Question(lambda t, **method: ask(1 if t is None else t, **method), **options)
+
+        return {
+            "reliability_index": question(self.reliability_index, methods=METHODS),
+            "unreliability": question(self.unreliability, methods=METHODS),
+            "reliability": question(self.reliability, usual=False),
+        }
 
     def tails_at(self, at: Point, t: Array) -> tuple[Array, Array]:
         survival, failure = pointwise(self._exact, at, self.inputs, t, lead=(2,))
