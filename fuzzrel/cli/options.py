@@ -5,14 +5,34 @@ from __future__ import annotations
 import functools
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import click
 
 from fuzzrel.cli.output import Output
 from fuzzrel.errors import ModelError
 
+if TYPE_CHECKING:
+    from fuzzrel.io.model_file import ModelFile
+
 FILE = click.Path(path_type=Path)
+
+
+class ModelSource(NamedTuple):
+    """The files of a model, and the flags that say how to read them."""
+
+    paths: tuple[Path, ...]
+    settings: dict[str, Any]
+    options: dict[str, Any]
+
+    def read(self, spread: float = 0) -> ModelFile:
+        """Open the model."""
+        from fuzzrel.io import read_model
+
+        return read_model(*self.paths, spread=spread, settings=self.settings, **self.options)
+
+    def __str__(self) -> str:
+        return str(self.paths[0])
 
 
 def numbers(flag: str, text: str, *, words: tuple[str, ...] = ()) -> list[Any]:
@@ -64,6 +84,25 @@ def _names(context: click.Context, option: click.Parameter, texts: tuple[str, ..
     return [name.strip() for text in texts for name in text.split(",")]
 
 
+def _settings(context: click.Context, option: click.Parameter, texts: tuple[str, ...]) -> dict[str, Any]:
+    from fuzzrel.io.settings import read_setting
+
+    settings: dict[str, Any] = {}
+    for name, value in map(read_setting, texts):
+        if name in settings:
+            raise ModelError("--set", name, "is set twice; keep one")
+        settings[name] = value
+    return settings
+
+
+settings = click.option(
+    "--set",
+    "settings",
+    metavar="NAME=VALUE",
+    multiple=True,
+    callback=_settings,
+    help="Replace a parameter, an input or a constant; may be repeated.",
+)
 model = click.argument("model", type=FILE)
 time = click.option("--time", "t", metavar="LIST", callback=_times, help="Times, as 0.8,2,steady or START:STOP:COUNT.")
 alpha = click.option("--alpha", "alphas", metavar="LIST", callback=_alphas, help="Levels, as 0,0.5,1, or their count.")
@@ -79,6 +118,25 @@ spread = click.option(
     "--spread", type=float, default=0.0, metavar="S", help="Make each crisp rate or probability fuzzy: 0.2 is ±20 %."
 )
 seed = click.option("--seed", type=click.IntRange(min=0), default=0, metavar="N", help="The seed of random sampling.")
+
+
+def source(command: Callable[..., None]) -> Callable[..., None]:
+    """Add the files of a model, --set, --top and --deviates, which reach the command as one argument, `model`."""
+
+    @click.argument("paths", metavar="MODEL...", type=FILE, nargs=-1, required=True)
+    @settings
+    @click.option("--top", metavar="GATE", help="The gate of a fault tree to analyse.")
+    @click.option(
+        "--deviates",
+        type=click.Choice(["mean", "distribution"]),
+        help="Whether Open-PSA's random deviates stand at their means or are sampled.",
+    )
+    @functools.wraps(command)
+    def joined(paths: tuple[Path, ...], settings: dict[str, Any], **others: Any) -> None:
+        given = {name: value for name in ("top", "deviates") if (value := others.pop(name)) is not None}
+        command(model=ModelSource(paths, settings, given), **others)
+
+    return joined
 
 
 def workers(command: Callable[..., None]) -> Callable[..., None]:

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import importlib
+import inspect
 import json
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Container, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -19,6 +21,12 @@ if TYPE_CHECKING:
 
 FORMAT = 1
 MOST_MODEL_BYTES = 8_000_000
+_FORMATS = {  # the package under `fuzzrel.io` that reads each ending, by its function of the same name with "_file"
+    **dict.fromkeys([".prism", ".sm", ".props", ".csl"], "prism"),
+    **dict.fromkeys([".csv", ".xlsx"], "equipment"),
+    ".dft": "galileo",
+    ".xml": "open_psa",
+}
 _KEY = re.compile(r"\s*+(?:\[([^\[\],]++)\]\s*+(?:#|$)|([^#=\[{]++)=)")
 _LONG_KEY = re.compile(r"^[^.=\n]*+(?:\.[^.=,\n]*+){100}|[{,][^.=,{\n]*+(?:\.[^.=,{\n]*+){100}", re.MULTILINE)
 
@@ -83,26 +91,65 @@ class ModelFile:
         return question.ask(*[t] * question.timed, **({"method": method} if method in question.methods else {}))
 
 
-def load(path: FilePath, *, spread: float = 0) -> Any:
-    """Return the model in a TOML or JSON model file, or in an Open-PSA XML file.
+def load(
+    path: FilePath, *more: FilePath, spread: float = 0, settings: Mapping[str, Any] | None = None, **options: Any
+) -> Any:
+    """Return the model in a TOML or JSON model file, or in the files of another format, known by their endings.
 
-    `spread` turns each crisp rate or probability x into the triangle (x(1 − spread), x, x(1 + spread)).
+    `spread` turns each crisp rate or probability x into the triangle (x(1 − spread), x, x(1 + spread)). `settings`
+    replace parameters, inputs or constants by name. The `options` are those of the format, such as `top` and `deviates`
+    for Open-PSA.
     """
-    return read_model(path, spread=spread).model
+    return read_model(path, *more, spread=spread, settings=settings, **options).model
 
 
-def read_model(path: FilePath, *, spread: float = 0) -> ModelFile:
+def read_model(
+    path: FilePath, *more: FilePath, spread: float = 0, settings: Mapping[str, Any] | None = None, **options: Any
+) -> ModelFile:
     """Like `load`, but return the model together with the rest of its file."""
-    if Path(path).suffix.lower() == ".xml":
-        from fuzzrel.io.open_psa import open_psa_file
+    paths = [Path(each) for each in (path, *more)]
+    formats = {_FORMATS.get(each.suffix.lower()) for each in paths}
+    if len(formats) > 1 or (more and formats == {None}):
+        fix = "cannot be read together; a model is one TOML or JSON file, or several files of one other format"
+        raise ModelError("files", [str(each) for each in paths], fix)
+    if (name := formats.pop()) is None:
+        return _read_own(paths[0], spread, settings or {}, options)
+    return _read_foreign(name, paths, spread, settings or {}, options)
 
-        return open_psa_file(path, spread=spread)
+
+def _read_foreign(
+    name: str, paths: Sequence[Path], spread: float, settings: Mapping[str, Any], options: Mapping[str, Any]
+) -> ModelFile:
+    from fuzzrel.io.values import Reader
+
+    read = getattr(importlib.import_module(f"fuzzrel.io.{name}"), f"{name}_file")
+    known = inspect.signature(read).parameters
+    if "settings" not in known:
+        _check_options({**settings, **options}, (), paths[0])
+        return read(paths[0], spread=spread)
+    _check_options(options, known, paths[0])
+    reader = Reader({}, paths[0])
+    values = {key: reader.value(key, x) if isinstance(x, list | dict) else x for key, x in settings.items()}
+    return read(paths, spread=spread, settings=values, **options)
+
+
+def _check_options(options: Mapping[str, Any], known: Container[str], path: Path) -> None:
+    for option, value in options.items():
+        if option not in known:
+            raise ModelError(option, value, "has no meaning for this kind of file; leave it out", str(path))
+
+
+def _read_own(path: Path, spread: float, settings: Mapping[str, Any], options: Mapping[str, Any]) -> ModelFile:
+    from fuzzrel.io.settings import apply_settings
     from fuzzrel.io.values import Reader
 
     text = read_text(path, most=MOST_MODEL_BYTES)
     try:
         data = _parse(text, as_json=Path(path).suffix.lower() == ".json" or text.lstrip().startswith("{"))
-        document = kinds.schema_of(data.get("kind", kinds.DEFAULT)).checked(data)
+        schema = kinds.schema_of(data.get("kind", kinds.DEFAULT))
+        _check_options(options, {"top"} & schema.model_fields.keys(), path)
+        apply_settings(data, settings)
+        document = schema.checked({**data, **options})
         reader = Reader(document.parameters, Path(path), spread)
         model, questions = document.build(reader)
         if reader.spread_parameters():

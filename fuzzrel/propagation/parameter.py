@@ -18,6 +18,7 @@ class Parameter(Result):
     """A value with a name, which is one quantity wherever it appears.
 
     A bare uncertain value is a separate quantity each time that it is used. Formulas of parameters can be inputs too.
+    The `label`, the `source` of the value and its `unit` are for reports; nothing is converted.
 
     >>> from fuzzrel import Interval
     >>> wear = Parameter("wear", Interval(1, 2))
@@ -25,9 +26,13 @@ class Parameter(Result):
     Cut(lower=1.0, upper=2.0)
     """
 
-    def __init__(self, name: str, value: Any) -> None:
+    def __init__(self, name: str, value: Any, *, label: str = "", source: str = "", unit: str = "") -> None:
         if not isinstance(name, str) or not name:
             raise ModelError("name", name, 'must be text; write Parameter("name", value)')
+        for field, text in (("label", label), ("source", source), ("unit", unit)):
+            if not isinstance(text, str):
+                raise ModelError(f"{name}.{field}", text, "must be text")
+        self.label, self.source, self.unit = label, source, unit
         self._input = use = Input(name, value)
         if not isinstance(value, Computed):
             use.source = NamedVariable(name, use.given)

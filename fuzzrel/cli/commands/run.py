@@ -2,18 +2,16 @@
 
 from __future__ import annotations
 
-from pathlib import Path
 from typing import Any
 
 import click
 
 from fuzzrel.cli import options
 from fuzzrel.cli.output import Output
-from fuzzrel.io import read_model
 
 
 @click.command()
-@options.model
+@options.source
 @options.time
 @options.alpha
 @options.quantity
@@ -27,7 +25,7 @@ from fuzzrel.io import read_model
 @options.workers
 @options.output
 def run(
-    model: Path,
+    model: options.ModelSource,
     t: Any,
     alphas: list[float] | None,
     quantities: list[str],
@@ -39,8 +37,9 @@ def run(
     workers: int | str,
     output: Output,
 ) -> None:
-    """Bound the quantities of a model file, or of an Open-PSA .xml file."""
-    opened = read_model(model, spread=spread)
+    """Bound the quantities of a model file, an equipment list, or Open-PSA, Galileo or PRISM files."""
+    opened = model.read(spread)
+    output.check(opened.sources)
     settings: dict[str, Any] = {"seed": seed} | ({"samples": samples} if samples else {})
     settings |= {} if tolerance is None else {"tolerance": tolerance or None}
     results = [result.with_options(**settings) for result in opened.results(quantities, t=t, method=method)]
