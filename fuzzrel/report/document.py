@@ -8,10 +8,12 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
+from markupsafe import Markup
 
 from fuzzrel.errors import FuzzrelError, ModelError
 from fuzzrel.io.files import FilePath, check_output, write_atomically
 from fuzzrel.io.model_file import ModelFile
+from fuzzrel.plotting.section import Section
 from fuzzrel.plotting.style import literal
 from fuzzrel.propagation import presentation
 from fuzzrel.propagation.quantity import time_axis
@@ -85,6 +87,11 @@ class _Report:
         self.inputs = {name: value for result in results for name, value in result.parameters.items()}
         first = [answer for answer in self.answers if answer.result.name == self.answers[0].result.name]
         self.chief = max(first, key=lambda answer: np.ptp(answer.result.cut(0)), default=None)
+        self._sections = list(getattr(self.model, "_report_sections", lambda results: ())(results))
+
+    def sections(self, place: str) -> list[dict[str, Any]]:
+        """Lay out what the model adds in one place."""
+        return [_laid_out(section) for section in self._sections if section.place == place]
 
     def drivers(self) -> tuple[list[dict[str, Any]], str]:
         """Rank the inputs of the chief answer by their share in its width, or say why not."""
@@ -206,9 +213,17 @@ def _described(name: str, value: Any) -> dict[str, Any]:
     return {"input": name, "kind": kind, "least": low, "typical": typical, "greatest": high}
 
 
+def _laid_out(section: Section) -> dict[str, Any]:
+    return section._asdict() | {
+        "plots": [page.figure(*plot) for plot in section.plots],
+        "drawings": [page.Figure(caption, Markup(svg)) for caption, svg in section.drawings],
+        "table": page.table(section.rows),
+    }
+
+
 def _section(heading: str, content: Any) -> dict[str, Any]:
-    figures = [page.figure(heading, content.plot)] if hasattr(content, "plot") else []
+    plots = [(heading, content.plot)] if hasattr(content, "plot") else []
     rows = content.rows() if hasattr(content, "rows") else list(content)
     if rows and all(row.get("proved") for row in rows):  # these columns then repeat others
         rows = [{key: row[key] for key in row if key not in ("outer_lower", "outer_upper")} for row in rows]
-    return {"heading": heading, "figures": figures, "table": page.table(rows)}
+    return _laid_out(Section(heading, plots=plots, rows=rows))
