@@ -127,6 +127,9 @@ class Mamdani(NumericRules):
     "and" is the `conjunction`, "min" or "product"; "or" is the maximum. The `implication` is "clip" or "scale":
     what a rule's strength does to its conclusion.
 
+    It uses no grid, and is exact for triangles, trapezoids and intervals. A curved term is taken as the broken line
+    through 129 cuts, which is slower. A missing signal or an empty cell is refused by name.
+
     >>> heat = LinguisticVariable.evenly("heat", ["low", "high"], 40, 100)
     >>> wear = LinguisticVariable.evenly("wear", ["slow", "fast"], 0, 6)
     >>> rules = Mamdani([heat], wear, ["if heat is low then wear is slow", "if heat is high then wear is fast"])

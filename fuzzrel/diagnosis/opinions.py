@@ -43,6 +43,10 @@ def pool_opinions(
     The "geometric" `mean` suits rates that lie decades apart. Either mean rises with every opinion, so its cuts
     are the means of their cuts.
 
+    The default scale, `LIKELIHOOD`, has seven words from "very low" to "very high". The similarity of two opinions is
+    the area of their overlap over that of their union. Wang and others use the distance between vertices, so their
+    weights differ.
+
     >>> pool_opinions(["low", "fairly high"], weights=[3, 1])
     Trapezoidal(0.2, 0.3, 0.325, 0.425)
     """
@@ -70,6 +74,8 @@ def onisawa_probability(score: FuzzyNumber | float) -> Any:
     """Turn a score of likelihood x in [0, 1] into the probability 10^(−2.301 ∛((1 − x) / x)), after Onisawa.
 
     The middle of the scale gives 0.005. The map rises, so a fuzzy score is carried over cut by cut.
+
+    This is the function as Wang and others state it, who apply it to the centroid alone.
 
     >>> print("{:.2g} to {:.2g}".format(*onisawa_probability(LIKELIHOOD["medium"]).cut(0)))
     0.0023 to 0.0098

@@ -70,6 +70,9 @@ class ClassificationTree(RuleBase):
     show all its symptoms. A leaf weighs the product of μ or 1 − μ along its path, and a class's grade is the sum
     over the leaves that name it.
 
+    The paper leaves details open. Here a symptom that all candidates or none have is skipped, and the leaf on which
+    every test is negative names no class.
+
     >>> heat = LinguisticVariable.evenly("heat", ["normal", "high"], 60, 90)
     >>> noise = LinguisticVariable.evenly("noise", ["normal", "high"], 0, 10)
     >>> tree = ClassificationTree([heat, noise], '''

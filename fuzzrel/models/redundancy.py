@@ -29,7 +29,11 @@ MOST_UNITS = 100  # in one subsystem
 
 
 class Version:
-    """A multi-state `element`, or a system of them, that can be bought at a `cost` for each copy."""
+    """A multi-state `element`, or a system of them, that can be bought at a `cost` for each copy.
+
+    Its inputs are named as those of an element: ``pumps.small.probabilities.down``, ``pumps.small.performance.up`` and
+    ``pumps.small.cost``.
+    """
 
     def __init__(self, element: MultiState, cost: Any) -> None:
         if not isinstance(element, MultiState) or not element.name:

@@ -42,6 +42,18 @@ def cheapest_design(catalogue: Catalogue, *, target: float, criterion: Criterion
     If none is, the choice is the cheapest that comes within 1e-9 of the most that can be had. The `criterion` judges
     both cost and availability, and is the worst case unless another is given.
 
+    The choices for each subsystem that no cheaper one matches at every level of demand are joined under rising budgets.
+    Each version stands at the ends of its own cuts, and the design found is then judged as a whole system. The expected
+    value is searched by a Gauss rule at ten levels, and designs within its error of the target are judged in full.
+
+    Belief structures and distributions take the worst case or the expected value, over joint draws in which the copies
+    of a version share one value. Up to 256 products of focal intervals are listed, or 64 for the expected value beside
+    fuzzy numbers. Otherwise a sample of that size is searched, and the design judged on the usual one.
+
+    The answer is not `exact` if no one point of the inputs attains all those ends, if the search rests on a sample, or
+    if capacities or demand differ among the levels or draws that are averaged. It still meets the target if it says so,
+    but a cheaper design may exist.
+
     >>> small = Version.binary("small", capacity=50, unavailability=0.1, cost=2)
     >>> large = Version.binary("large", capacity=100, unavailability=0.1, cost=3.5)
     >>> cheapest_design(Catalogue({"pumps": [small, large]}, demand=100, mixed=True), target=0.995)
@@ -56,6 +68,8 @@ def design_front(
     """Return the cost-availability front: every design that is cheapest for some target `between` two availabilities.
 
     Each row holds the "cost", the "availability" and the "design".
+
+    These are the search's own figures, which in the worst case err on the safe side, apart from any sampling error.
 
     >>> pump = Version.binary("pump", capacity=100, unavailability=0.1, cost=3)
     >>> [row["design"] for row in design_front(Catalogue({"pumps": [pump]}, demand=100), between=(0.95, 0.9995))]

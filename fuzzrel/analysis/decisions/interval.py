@@ -36,6 +36,12 @@ def best_interval(
 
     Intervals over many orders of magnitude are compared, and the search closes in on the best of them.
 
+    Under minimal repair a hazard that falls in the end, as a lognormal one does, makes "never" the best however long
+    that takes to pay; look at `curve()` then. Under inspection give a `downtime_cost` or a target, or it is cheapest
+    never to inspect. Where a target is out of reach and shorter intervals are always safer, the choice is a millionth
+    of the median life. With belief structures or distributions a credibility is a quantile of the scatter, which is
+    slow to search.
+
     >>> import fuzzrel as fr
     >>> from fuzzrel.models.maintenance import AgeReplacement
     >>> best_interval(AgeReplacement(fr.Weibull(2, 1000), preventive_cost=1, corrective_cost=5))

@@ -38,6 +38,9 @@ def best_intervals(
     that returns it as a result. Where every part has minimal repair and a Weibull life, the cost per uptime gives a
     geometric program, which cvxpy solves to its global optimum. Other plans are searched by a Lagrange multiplier.
 
+    With belief structures or distributions the criterion must be the worst case or the expected value, as quantiles do
+    not add or multiply as means do. Such a plan is not `exact`.
+
     >>> import fuzzrel as fr
     >>> from fuzzrel.models.maintenance import MinimalRepair
     >>> costs = {"preventive_cost": 2000, "corrective_cost": 4000, "corrective_time": 50}

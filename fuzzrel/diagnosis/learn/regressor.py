@@ -35,6 +35,8 @@ class TakagiSugenoRegressor(RegressorMixin, BaseEstimator):
     is left out. Conclusions are constants unless `linear`. `ridge` draws each towards the mean of y, which steadies
     rules that few rows support. After fitting, `rules_` holds the rules, whose conclusions speak of `output`.
 
+    A grid has `n_sets` to the power of the number of signals rules, so use c-means beyond three or four signals.
+
     >>> x = np.linspace(0, 1, 9)[:, None]
     >>> model = TakagiSugenoRegressor(sets="grid", n_sets=2).fit(x, x[:, 0] ** 2)
     >>> model.predict([[0.3]]).round(9)

@@ -26,6 +26,8 @@ class Surrogate:
     `ranges` maps each argument, in the order of the model's columns, to the values on which the model was fitted: a
     pair, or an uncertain value. A call outside them is refused, as a fitted model knows nothing there.
 
+    `error` is the largest error at points kept out of the fit, which is a guide and no guarantee.
+
     >>> from fuzzrel import Triangular, propagate
     >>> load = Triangular(1, 2, 3)
     >>> quick = Surrogate.of(lambda load: load**2, {"load": load}, samples=32)
