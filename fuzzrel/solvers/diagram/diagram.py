@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from functools import cache, cached_property
 from typing import NamedTuple
 
@@ -54,18 +54,35 @@ class Diagram:
     """
 
     def __init__(self, formula: Formula, top: int, *, name: str = "structure") -> None:
-        self.name, self.count = name, len(formula.variables)
+        self._start(name, len(formula.variables))
         self.polarities = formula.polarities(top)
         top = simplify(formula, top)
-        self.parts: list[Part] = []
-        self.steps: list[Step] = []
-        self.rows = 2 * self.count + 2  # rows 0 and 1 are true and false; those of the variables follow
         edges = {node: 2 * (node - TRUE) for node in (TRUE, *formula.variables)}
         independent = dict.fromkeys(modules(formula, top))
         for node in independent:
-            table, order = self._build(Module(formula, node, independent))
+            [table], order = build(Module(formula, node, independent), name)
             edges[node] = self._append(table, [edges[leaf] for leaf in order])
         self.root = edges[abs(top)] ^ (top < 0)
+
+    @classmethod
+    def assembled(
+        cls, name: str, variables: Sequence[int], tables: Mapping[int, tuple[Table, list[int]]], top: int
+    ) -> Diagram:
+        """Join modules that are built already: for each, from the bottom up, its table and the leaf of each level."""
+        self = cls.__new__(cls)
+        self._start(name, len(variables))
+        self.polarities = [{1, -1} for _ in variables]
+        edges = {node: 2 * place for place, node in enumerate((TRUE, *variables))}
+        for node, (table, order) in tables.items():
+            edges[node] = self._append(table, [edges[leaf] for leaf in order])
+        self.root = edges[abs(top)] ^ (top < 0)
+        return self
+
+    def _start(self, name: str, count: int) -> None:
+        self.name, self.count = name, count
+        self.parts: list[Part] = []
+        self.steps: list[Step] = []
+        self.rows = 2 * count + 2  # rows 0 and 1 are true and false; those of the variables follow
 
     def probabilities(self, true: Sequence[ArrayLike], false: Sequence[ArrayLike]) -> tuple[Array, Array]:
         """Return P(true) and P(false) from those of each variable, which broadcast against each other."""
@@ -79,7 +96,11 @@ class Diagram:
     def gradient(self, true: Sequence[ArrayLike], false: Sequence[ArrayLike]) -> Array:
         """Return the derivative of P(true) by each variable's P(true), along a new first axis."""
         given, shape = self.leaves(true, false)
-        out = np.empty((self.count, given.shape[1]))
+        return self.differentiate(given)[1].reshape(self.count, *shape)
+
+    def differentiate(self, given: Array) -> tuple[Array, Array]:
+        """Return P(true) and its gradient for each column of the `leaves`."""
+        chance, out = np.empty(given.shape[1]), np.empty((self.count, given.shape[1]))
         for columns in self.batches(given):
             values = self.values(given[:, columns])
             weight = np.zeros(values.shape)  # a node's two rows hold what it adds to the root, and what it takes away
@@ -91,7 +112,8 @@ class Diagram:
                 rise = np.where(on[::2] + off[::2] < 1, on[::2] - off[::2], off[1::2] - on[1::2])  # the smaller pair
                 weight[step.condition] += ((own[::2] - own[1::2]) * rise).sum(axis=0)
             out[:, columns] = weight[2 : len(given) : 2] - weight[3 : len(given) : 2]
-        return out.reshape(self.count, *shape)
+            chance[columns] = values[self.root]
+        return chance, out
 
     def leaves(self, true: Sequence[ArrayLike], false: Sequence[ArrayLike]) -> tuple[Array, tuple[int, ...]]:
         """Lay out the rows of the constants and the variables, a column for each entry of the batch; and its shape."""
@@ -122,37 +144,11 @@ class Diagram:
         """For each step, the way back down its high and its low edges."""
         return [(Scatter(step.high), Scatter(step.low)) for step in self.steps]
 
-    def _build(self, module: Module) -> tuple[Table, list[int]]:
-        """Try several orders in a small space, then those that got furthest in a larger one."""
-        least, terms = module.gates[module.top]
-        if len(module.gates) == 1 and len(terms) == len(module.leaves):
-            if least * (len(terms) - least + 1) <= MOST_NODES:
-                return _vote(least, terms), [abs(term) for term in terms]
-        elif len(module.leaves) > MOST_ENTANGLED:
-            fix = f"depend on each other through shared parts, above the limit of {MOST_ENTANGLED:,}; split the model"
-            raise LimitError(self.name, f"{len(module.leaves):,} events", fix)
-        else:
-            progress = dict.fromkeys(map(cache, module.orders()), 0.0)
-            for capacity in (*(trial for trial in _TRIALS if trial < MOST_NODES), MOST_NODES):
-                for place, order in enumerate(sorted(progress, key=lambda entrant: -progress[entrant])):
-                    try:
-                        return decision_diagram(module, order(), capacity), order()
-                    except Overflow as overflow:
-                        progress[order] = overflow.progress
-                    if capacity == MOST_NODES and (place or progress[order] < _NEARLY):
-                        break
-        raise self.too_large("decision diagram")
-
-    def too_large(self, what: str) -> LimitError:
-        """Word the refusal of a diagram that passes the limit."""
-        fix = f"its {what} needs more than the limit of {MOST_NODES:,} nodes; analyse its main parts one by one"
-        return LimitError(self.name, None, fix)
-
     def _append(self, table: Table, conditions: list[int]) -> int:
         """Add a module's nodes to the table of values, and return the edge of its root."""
         shift = self.rows - 2
         if (shift + 2 * len(table.level)) // 2 > MOST_NODES + self.count:
-            raise self.too_large("decision diagram")
+            raise too_large(self.name, "decision diagram")
         high, low = ((np.where(side < 2, side, side + shift)[:, None] ^ [0, 1]).ravel() for side in table[1:3])
         for level, start, stop in table.levels():
             rows = slice(self.rows + 2 * start, self.rows + 2 * stop)
@@ -172,6 +168,38 @@ class Scatter:
     def add(self, target: Array, rows: Array) -> None:
         """Add each of the `rows` to its place in `target`."""
         target[self._places] += np.add.reduceat(rows[self._order], self._starts, axis=0)
+
+
+def build(module: Module, name: str, *, in_order: bool = False) -> tuple[list[Table], list[int]]:
+    """Return a module's tables, and the leaf of each level.
+
+    Several orders are tried in a small space, then those that got furthest in a larger one. `in_order` keeps to that
+    of the variables.
+    """
+    top = module.gates[module.top]
+    if len(module.gates) == 1 and len(top.terms) == len(module.leaves) and not top.bundle:
+        if top.least * (len(top.terms) - top.least + 1) <= MOST_NODES:
+            return [_vote(*top)], [abs(term) for term in top.terms]
+    elif len(module.leaves) > MOST_ENTANGLED:
+        fix = f"depend on each other through shared parts, above the limit of {MOST_ENTANGLED:,}; split the model"
+        raise LimitError(name, f"{len(module.leaves):,} events", fix)
+    else:
+        progress = dict.fromkeys(map(cache, [lambda: sorted(module.leaves)] if in_order else module.orders()), 0.0)
+        for capacity in (*(trial for trial in _TRIALS if trial < MOST_NODES), MOST_NODES):
+            for place, order in enumerate(sorted(progress, key=lambda entrant: -progress[entrant])):
+                try:
+                    return decision_diagram(module, order(), capacity), order()
+                except Overflow as overflow:
+                    progress[order] = overflow.progress
+                if capacity == MOST_NODES and (place or progress[order] < _NEARLY):
+                    break
+    raise too_large(name, "decision diagram")
+
+
+def too_large(name: str, what: str) -> LimitError:
+    """Word the refusal of a diagram that passes the limit."""
+    fix = f"its {what} needs more than the limit of {MOST_NODES:,} nodes; analyse its main parts one by one"
+    return LimitError(name, None, fix)
 
 
 def _vote(least: int, terms: Sequence[int]) -> Table:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import reduce
 from typing import Any, NamedTuple
 
@@ -23,6 +23,11 @@ class Vote(NamedTuple):
     def conjunction(self) -> bool:
         """Whether all terms are needed."""
         return self.least == len(self.terms)
+
+    @property
+    def bundle(self) -> bool:
+        """Whether it is no gate, and only holds several formulas together."""
+        return not self.least
 
 
 class Formula:
@@ -73,6 +78,30 @@ class Formula:
         for term in terms:
             parity = self.any_of([self.all_of([parity, -term]), self.all_of([-parity, term])])
         return parity
+
+    def bundle(self, terms: Iterable[int]) -> int:
+        """Return a node that holds several formulas, in order, so that they can be rewritten and built as one."""
+        number = self.variables.stop + len(self.gates)
+        self.gates[number] = Vote(0, tuple(terms))
+        return number
+
+    def like(self, gate: Vote, terms: Sequence[int]) -> int:
+        """Return a gate of the same kind over other terms."""
+        if gate.bundle:
+            return self.bundle(terms)
+        return self.all_of(terms) if gate.conjunction else self.at_least(gate.least, terms)
+
+    def copy_of(self, other: Formula, top: int, variables: Mapping[int, int]) -> int:
+        """Add a term of another formula, with terms of this one for its variables. Any that is left out is false."""
+        new = {TRUE: TRUE, **variables}
+
+        def moved(term: int) -> int:
+            return new.get(term, FALSE) if term > 0 else -new.get(-term, FALSE)
+
+        for node in other.below(top):
+            gate = other.gates[node]
+            new[node] = self.like(gate, [moved(term) for term in gate.terms])
+        return moved(top)
 
     def below(self, top: int) -> list[int]:
         """List the gates that `top` is made of, each after its terms."""

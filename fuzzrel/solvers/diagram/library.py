@@ -32,6 +32,18 @@ class Table(NamedTuple):
         starts = np.flatnonzero(np.diff(self.level, prepend=-1)).tolist()
         return zip(self.level[starts].tolist(), starts, [*starts[1:], len(self.level)], strict=False)
 
+    def pruned(self) -> tuple[Table, list[int]]:
+        """Return the part of a decision diagram that the root leads to, and the old number of each of its levels."""
+        reached = np.zeros(len(self.level) + 1, dtype=bool)
+        reached[[0, self.root // 2]] = True
+        for _, start, stop in reversed(list(self.levels())):
+            rows = start + np.flatnonzero(reached[start + 1 : stop + 1])
+            reached[self.high[rows] // 2] = reached[self.low[rows] // 2] = True
+        number, kept = np.cumsum(reached) - 1, reached[1:]
+        used, level = np.unique(self.level[kept], return_inverse=True)
+        high, low, root = (2 * number[edge // 2] + edge % 2 for edge in (self.high[kept], self.low[kept], self.root))
+        return Table(level, high, low, int(root)), used.tolist()
+
 
 class Overflow(Exception):
     """A diagram passed its capacity with the share `progress` of the gates' terms built in."""
@@ -40,17 +52,22 @@ class Overflow(Exception):
         self.progress = progress
 
 
-def decision_diagram(module: Module, order: Sequence[int], capacity: int) -> Table:
-    """Build a module's diagram with its leaves in that order, making at most `capacity` nodes on the way."""
+def decision_diagram(module: Module, order: Sequence[int], capacity: int) -> list[Table]:
+    """Build a module's diagram with its leaves in that order, making at most `capacity` nodes on the way.
+
+    A bundle has a table for each of its terms, and these differ in their roots only.
+    """
     from oxidd.bcdd import BCDDManager
     from oxidd.util import DDMemoryError
 
     manager = _manager(BCDDManager, len(order), capacity)
     level = {leaf: place for place, leaf in enumerate(order)}
-    done, total = 0, sum(len(gate.terms) for gate in module.gates.values())
+    gates = {node: gate for node, gate in module.gates.items() if not gate.bundle}
+    tops = [module.top] if module.top in gates else module.gates[module.top].terms
+    done, total = 0, sum(len(gate.terms) for gate in gates.values())
     try:
         built = {leaf: manager.var(place) for leaf, place in level.items()}
-        for node, (least, terms) in module.gates.items():
+        for node, (least, terms) in gates.items():
             rising = sorted(terms, key=lambda term: -level[abs(term)])  # a term above the rest costs only its own size
             level[node] = level[abs(rising[-1])]
             votes = {0: manager.true()}
@@ -67,10 +84,9 @@ def decision_diagram(module: Module, order: Sequence[int], capacity: int) -> Tab
             built[node] = votes[least]
     except DDMemoryError:
         raise Overflow(done / total) from None
-    rows, root = _export(manager, built[module.top], terminals=1)
-    edges = np.append(rows[:, 2:], root)
-    edges = 2 * (np.abs(edges) - 1) + (edges < 0)
-    return Table(rows[:, 1], edges[:-1:2], edges[1::2], int(edges[-1]))
+    rows, roots = _export(manager, [built[top] for top in tops], terminals=1)
+    high, low, roots = (2 * (np.abs(edges) - 1) + (edges < 0) for edges in (rows[:, 2], rows[:, 3], roots))
+    return [Table(rows[:, 1], high, low, root) for root in roots.tolist()]
 
 
 class Families:
@@ -115,8 +131,8 @@ class Families:
             none = np.empty(0, dtype=int)
             return Table(none, none, none, int(table.root == 0))
         both = [self._manager.empty(), self._manager.base()]
-        rows, root = _export(self._manager, least[table.root], terminals=2, beside=both)
-        return Table(rows[:, 1], rows[:, 2] - 1, rows[:, 3] - 1, root - 1)
+        rows, roots = _export(self._manager, [least[table.root], *both], terminals=2)
+        return Table(rows[:, 1], rows[:, 2] - 1, rows[:, 3] - 1, int(roots[0]) - 1)
 
 
 def _reached(table: Table) -> Iterator[tuple[int, int, int, int]]:
@@ -140,19 +156,19 @@ def _manager(kind: Any, variables: int, capacity: int) -> Any:
     return manager
 
 
-def _export(manager: Any, function: Any, *, terminals: int, beside: Sequence[Any] = ()) -> tuple[Array, int]:
-    """Return a row (number, level, high, low) for each inner node, and the root, by way of a DDDMP file."""
+def _export(manager: Any, functions: Sequence[Any], *, terminals: int) -> tuple[Array, Array]:
+    """Return a row (number, level, high, low) for each inner node, and the roots, by way of a DDDMP file."""
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "diagram")
-        manager.export_dddmp(path, [function, *beside], ascii=True)
+        manager.export_dddmp(path, functions, ascii=True)
         with path.open() as file:
             header = {key: values for key, *values in map(str.split, iter(file.readline, ".nodes\n"))}
             names = [file.readline().split()[1] for _ in range(terminals)]
             inner = int(header[".nnodes"][0]) > terminals
             rows = np.loadtxt(file, dtype=np.intp, comments=".", ndmin=2) if inner else np.empty((0, 4), dtype=np.intp)
     rows[:, 1] = np.array(header.get(".ids", []), dtype=np.intp)[rows[:, 1]]
-    root = int(header[".rootids"][0])
+    roots = np.array(header[".rootids"], dtype=np.intp)
     if names == ["B", "E"]:  # the empty family comes first
         rows[:, 2:] = np.where(rows[:, 2:] < 3, 3 - rows[:, 2:], rows[:, 2:])
-        root = 3 - root if root < 3 else root
-    return rows, root
+        roots = np.where(roots < 3, 3 - roots, roots)
+    return rows, roots

@@ -39,7 +39,7 @@ class MinimalSets:
             try:
                 self.root = self._build(diagram, idle)
             except Overflow:
-                raise diagram.too_large("diagram of minimal cut sets") from None
+                raise diagrams.too_large(self.name, "diagram of minimal cut sets") from None
 
     @cached_property
     def count(self) -> int:

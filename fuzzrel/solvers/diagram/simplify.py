@@ -56,7 +56,7 @@ def _rewrite(formula: Formula, top: int, conjoin: Callable[[int, list[int]], int
     for node in formula.below(top):
         gate = formula.gates[node]
         terms = [new.get(term, term) for term in gate.terms]
-        new[node] = conjoin(node, terms) if gate.conjunction else formula.at_least(gate.least, terms)
+        new[node] = conjoin(node, terms) if gate.conjunction else formula.like(gate, terms)
         new[-node] = -new[node]
     return new.get(top, top)
 
@@ -86,7 +86,7 @@ def _flatten(formula: Formula, top: int) -> int:
                 waiting.extend(reversed(formula.gates[term].terms))
             else:
                 terms.append(new.get(term, term))
-        new[node] = formula.all_of(terms) if gate.conjunction else formula.at_least(gate.least, terms)
+        new[node] = formula.like(gate, terms)
         new[-node] = -new[node]
     return new.get(top, top)
 
