@@ -3,22 +3,23 @@
 from __future__ import annotations
 
 import itertools
+import math
 import os
 import pickle
 import platform
 import signal
-import sys
 import threading
 import time
 import uuid
 import warnings
 from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
-from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, wait
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, CancelledError, Executor, Future, wait
 from contextlib import closing, contextmanager
 from dataclasses import dataclass
 from typing import Any, TypeAlias, TypeVar
 
-from fuzzrel.errors import FuzzrelError, ModelError
+from fuzzrel.analysis.progress import bar
+from fuzzrel.errors import FuzzrelError, FuzzrelWarning, ModelError
 from fuzzrel.numerics import is_number, whole
 
 Workers: TypeAlias = Any
@@ -27,6 +28,8 @@ Workers: TypeAlias = Any
 MOST_WORKERS = 256
 _IN_FLIGHT = 512  # tasks handed at once to an executor whose size is not known
 _CONNECT_SECONDS = 5
+_WATCH_SECONDS = 2  # between two looks at a cluster that gives no answer
+_EMPTY_SECONDS = 300  # the wait for a cluster that has no workers
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 _LOST = "the worker that computed it stopped, perhaps for lack of memory"
 
@@ -68,13 +71,13 @@ def completed(
     The work of a process that dies is done again. For a task that kills every process it is given to, the answer
     is `lost(reason)`; without `lost`, that is an error.
     """
-    with connected(workers) as place, _bar(progress, len(tasks)) as advance:
+    with connected(workers) as place, bar(progress, len(tasks)) as advance:
         if place == 1 or (isinstance(place, int) and len(tasks) < 2):
             stream: Any = ((index, function(task)) for index, task in enumerate(tasks))
         elif isinstance(place, int):
             stream = _on_processes(_Parcel.of(function), tasks, min(place, len(tasks)))
         else:
-            stream = _on_executor(place, _Parcel.of(function), tasks, range(len(tasks)), _IN_FLIGHT)
+            stream = _on_cluster(place, _Parcel.of(function), tasks)
         with closing(stream):
             for index, answer in stream:
                 if isinstance(answer, LostWorkerError):
@@ -151,19 +154,32 @@ def _pack(thing: object) -> bytes:
         raise ModelError("workers", None, fix) from None
 
 
+def _on_cluster(executor: Executor, parcel: _Parcel, tasks: Sequence[Any]) -> Iterator[tuple[int, Any]]:
+    """Use the caller's executor. Dask blames every task that a dying worker held, so those are tried again alone."""
+    suspects = []
+    for index, answer in _on_executor(executor, parcel, tasks, range(len(tasks)), _IN_FLIGHT):
+        if isinstance(answer, LostWorkerError):
+            suspects.append(index)
+        else:
+            yield index, answer
+    yield from _on_executor(executor, parcel, tasks, suspects, 1)
+
+
 def _on_executor(
     executor: Executor, parcel: _Parcel, tasks: Sequence[Any], indices: Iterable[int], most: int
 ) -> Iterator[tuple[int, Any]]:
     """Keep at most `most` tasks under way."""
-    waiting = iter(indices)
+    waiting, watch = iter(indices), _Watch(getattr(executor, "_client", None))
     running: dict[Future[Any], int] = {}
     try:
         while True:
             for index in itertools.islice(waiting, most - len(running)):
-                running[executor.submit(parcel, _pack(tasks[index]))] = index
+                running[_submitted(executor, parcel, _pack(tasks[index]))] = index
             if not running:
                 return
-            for future in sorted(wait(running, return_when=FIRST_COMPLETED).done, key=running.__getitem__):
+            done = wait(running, _WATCH_SECONDS, FIRST_COMPLETED).done
+            watch.look(answered=bool(done))
+            for future in sorted(done, key=lambda future: (future.cancelled(), running[future])):
                 yield running.pop(future), _answer(future)
     except BrokenExecutor as error:
         raise LostWorkerError("a worker stopped and the executor broke; start it again, with more memory") from error
@@ -172,8 +188,50 @@ def _on_executor(
             future.cancel()
 
 
+def _closed() -> LostWorkerError:
+    return LostWorkerError("the cluster closed, or the connection to it was lost; start it again and repeat the run")
+
+
+def _submitted(executor: Executor, parcel: _Parcel, task: bytes) -> Future[Any]:
+    try:
+        return executor.submit(parcel, task)
+    except BrokenExecutor:
+        raise
+    except Exception as error:  # each executor has an error of its own for being closed
+        raise _closed() from error
+
+
+class _Watch:
+    """Keeps an eye on a Dask client, which would wait for ever for a scheduler or for workers."""
+
+    def __init__(self, client: Any) -> None:
+        self.client, self.empty_since = client, math.inf
+
+    def look(self, *, answered: bool) -> None:
+        """Warn of a cluster without workers, and give up on one that stays so or has closed."""
+        if answered or self.client is None or self._has_workers():
+            self.empty_since = math.inf
+        elif self.empty_since == math.inf:
+            self.empty_since = time.monotonic()
+            message = f"the cluster has no workers; waiting up to {_EMPTY_SECONDS:g} s for one (`dask worker ADDRESS`)"
+            warnings.warn(message, FuzzrelWarning, stacklevel=2)
+        elif time.monotonic() - self.empty_since > _EMPTY_SECONDS:
+            raise LostWorkerError("the cluster has no workers; start some with `dask worker ADDRESS` and run again")
+
+    def _has_workers(self) -> bool:
+        if self.client.status != "running":
+            raise _closed()
+        try:
+            return bool(self.client.nthreads())
+        except (OSError, RuntimeError, AttributeError, CancelledError) as error:
+            raise _closed() from error
+
+
 def _answer(future: Future[Any]) -> Any:
-    if type(future.exception()).__name__ == "KilledWorker":  # Dask has tried it on several workers
+    failure = CancelledError() if future.cancelled() else future.exception()
+    if isinstance(failure, CancelledError) or type(failure).__name__ in ("CommClosedError", "ClosedClientError"):
+        raise _closed()
+    if type(failure).__name__ == "KilledWorker":  # Dask has tried it on several workers
         return LostWorkerError(f"a task failed: {_LOST}")
     answer, caught = future.result()
     for warning in caught:
@@ -225,18 +283,3 @@ def _serve(parent: int) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     if os.name == "posix":  # elsewhere an orphan keeps the number of its parent
         threading.Thread(target=watch, daemon=True).start()
-
-
-@contextmanager
-def _bar(label: str | None, total: int) -> Iterator[Callable[[], None]]:
-    if not label or total < 2 or not (sys.stderr and sys.stderr.isatty()):
-        yield lambda: None
-        return
-    from rich import progress
-    from rich.console import Console
-
-    columns = progress.BarColumn(), progress.MofNCompleteColumn(), progress.TimeRemainingColumn()
-    title = progress.TextColumn("{task.description}", markup=False)
-    with progress.Progress(title, *columns, console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
-        task = bar.add_task(label, total=total)
-        yield lambda: bar.advance(task)

@@ -3,19 +3,21 @@
 from __future__ import annotations
 
 import atexit
+import errno
 import gc
 import importlib
 import os
 import pkgutil
-import warnings
+import sys
 from typing import Any
 
 import click
 
 from fuzzrel import __version__
+from fuzzrel.analysis.progress import working
 from fuzzrel.cli import commands
-from fuzzrel.cli.terminal import printable
-from fuzzrel.errors import FuzzrelError, FuzzrelWarning
+from fuzzrel.cli.terminal import plain_messages, printable, tolerate_encodings
+from fuzzrel.errors import FuzzrelError
 
 
 class _BadInput(click.ClickException):
@@ -40,23 +42,34 @@ class _Commands(click.Group):
             return None
         return getattr(importlib.import_module(f"{commands.__name__}.{cmd_name}"), cmd_name)
 
+    def main(self, *args: Any, **kwargs: Any) -> Any:
+        tolerate_encodings()
+        return super().main(*args, **kwargs)
+
     def invoke(self, ctx: click.Context) -> Any:
-        shown = set()
-
-        def show(message: Warning | str, *_: Any, **__: Any) -> None:
-            if str(message) not in shown:
-                shown.add(str(message))
-                click.echo(f"Warning: {printable(message)}", err=True)
-
-        with warnings.catch_warnings():
-            warnings.simplefilter("always", FuzzrelWarning)
-            warnings.showwarning = show
-            try:
+        try:
+            with plain_messages(), working("working"):
                 return super().invoke(ctx)
-            except FuzzrelError as error:
-                raise _BadInput(printable(error)) from None
-            except MemoryError:
-                raise _BadInput("the machine ran out of memory; ask for fewer times, levels or quantities") from None
+        except FuzzrelError as error:
+            raise _BadInput(printable(error)) from None
+        except MemoryError:
+            raise _BadInput("the machine ran out of memory; ask for fewer times, levels or quantities") from None
+        except OSError as error:
+            if error.errno == errno.EPIPE:  # click ends quietly when the reader of a pipe has had enough
+                raise
+            _drop_unwritable_output()
+            place = f" ({error.filename})" if error.filename else ""
+            raise _BadInput(
+                printable(f"the machine failed: {error.strerror or error}{place}; mend that and run again")
+            ) from None
+
+
+def _drop_unwritable_output() -> None:
+    """Python would try the output again on its way out, and end with a second message and another code."""
+    try:
+        sys.stdout.flush()
+    except OSError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
 @click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})

@@ -11,8 +11,9 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from fuzzrel.analysis import progress
 from fuzzrel.analysis.executors import run
-from fuzzrel.cli.terminal import print_table, printable
+from fuzzrel.cli.terminal import print_table, printable, say
 from fuzzrel.errors import LimitError, ModelError
 from fuzzrel.io.files import check_output
 from fuzzrel.io.results import check_results_path, to_json, write_results
@@ -45,14 +46,25 @@ class Output:
 
     def rows(self, rows: Rows, show: Callable[[], None] | None = None) -> None:
         """Write rows to the file, if there is one, and print them: as JSON, by `show`, or as a table."""
+        try:
+            if self.path:
+                write_results(rows, self.path)
+        except ModelError:
+            self._print(rows, show)  # the work is not lost with the file
+            raise
+        if self.as_json or len(rows) <= _MOST_PRINTED or not self.path:
+            self._print(rows, show)
         if self.path:
-            write_results(rows, self.path)
+            say(f"Wrote {len(rows):,} rows to {self.path}")
+
+    def _print(self, rows: Rows, show: Callable[[], None] | None) -> None:
+        progress.finish()
         if self.as_json:
             click.echo(to_json(rows))
-        elif len(rows) <= _MOST_PRINTED or not self.path:
-            show() if show else print_table(rows)
-        if self.path:
-            click.echo(f"Wrote {len(rows):,} rows to {printable(self.path)}", err=True)
+        elif show:
+            show()
+        else:
+            print_table(rows)
 
     def results(
         self,
@@ -67,7 +79,7 @@ class Output:
         alphas = opened.alphas if alphas is None else alphas
         if (count := sum(math.prod(result.shape) for result in results) * (len(alphas) if alphas else 3)) > MOST_ROWS:
             raise LimitError("rows", count, f"is above the limit of {MOST_ROWS:,}; ask for fewer times or levels")
-        parts = run(lambda result: result.rows(alphas), results, workers=workers)
+        parts = run(lambda result: result.rows(alphas), results, workers=workers, progress="quantities")
         rows = [row for part in parts for row in part]
         self.rows(rows, lambda: print_bounds(rows, opened))
         self.page(opened, results, alphas=alphas)
@@ -77,8 +89,9 @@ class Output:
         if self.report:
             from fuzzrel.report import write_report
 
-            write_report(opened, self.report, results=results, **options)
-            click.echo(f"Wrote the report to {printable(self.report)}", err=True)
+            with progress.bar("report"):
+                write_report(opened, self.report, results=results, **options)
+            say(f"Wrote the report to {self.report}")
 
 
 def print_bounds(rows: Rows, opened: ModelFile) -> None:

@@ -156,6 +156,9 @@ def fit_lifetime(
     and equals `after` for a known age. `family` is "weibull", "exponential", "lognormal" or "gamma"; `fixed` holds
     a parameter that is known. The intervals rest on Wilks's approximation, which is rough for very few failures.
 
+    Long records of exact and censored ages are summed in blocks, to rounding error. The work for grouped records grows
+    with the number of distinct groups.
+
     >>> fit = fit_lifetime([410, 620, 700, 850, 980], censored=[1000] * 3)
     >>> print("{:.2f}, with 90 % in [{:.2f}, {:.2f}]".format(fit.estimates["shape"], *fit.parameters["shape"].cut(0.1)))
     3.25, with 90 % in [1.53, 5.85]

@@ -3,9 +3,12 @@
 from __future__ import annotations
 
 import codecs
+import contextlib
+import errno
 import os
 import re
 import shutil
+import tempfile
 import uuid
 import warnings
 from collections.abc import Iterable
@@ -77,6 +80,29 @@ def check_output(path: FilePath, *, inputs: Iterable[FilePath] = ()) -> None:
         raise ModelError(str(path), None, "cannot be written, because its folder does not exist; create the folder")
     if os.path.exists(path) and any(os.path.exists(other) and os.path.samefile(path, other) for other in inputs):
         raise ModelError(str(path), None, "is an input of this run and would be overwritten; choose another name")
+    if os.path.isfile(path) and not (os.access(path, os.W_OK) and os.stat(path).st_mode & 0o222):
+        raise ModelError(str(path), None, "is read-only; allow writing to it, or choose another name")
+    if os.path.isfile(path) or not os.path.exists(path):
+        _try_folder(path)
+
+
+def _try_folder(path: FilePath) -> None:
+    """Write a byte beside a file, as only a trial tells of a full disk or of a share that is read-only."""
+    target = Path(os.path.realpath(path))
+    try:
+        with contextlib.suppress(FileNotFoundError):
+            target.stat()  # fails for a name that is too long
+        with tempfile.TemporaryFile(dir=target.parent, buffering=0) as file:
+            file.write(b"0")
+    except (OSError, ValueError) as error:
+        raise unwritable(path, error) from None
+
+
+def unwritable(path: FilePath, error: Exception) -> ModelError:
+    """Word the failure to write a file."""
+    full = getattr(error, "errno", None) in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+    fix = "make room, or choose another place" if full else "close it if it is open, or choose another place"
+    return ModelError(str(path), None, f"cannot be written ({_reason(error)}); {fix}")
 
 
 def write_atomically(path: FilePath, content: bytes | str, *, inputs: Iterable[FilePath] = ()) -> None:
@@ -89,8 +115,7 @@ def write_atomically(path: FilePath, content: bytes | str, *, inputs: Iterable[F
         else:
             _replace(Path(os.path.realpath(path)), data)
     except (OSError, ValueError) as error:
-        fix = f"cannot be written ({_reason(error)}); close it if it is open, or choose another place"
-        raise ModelError(str(path), None, fix) from None
+        raise unwritable(path, error) from None
 
 
 def _replace(target: Path, data: bytes) -> None:

@@ -10,11 +10,13 @@ from typing import Any
 
 import numpy as np
 
-from fuzzrel.errors import FuzzrelWarning, LimitError, ModelError, choose_from
+from fuzzrel.errors import FuzzrelWarning, LimitError, ModelError, choose_from, listed
 from fuzzrel.io.files import FilePath
-from fuzzrel.io.headings import HOURS, MEGAWATTS, Headings, data_rows, listed
 from fuzzrel.io.loads import read_load
-from fuzzrel.io.tables import Table, read_table
+from fuzzrel.io.tables import Headings, Table, account, counted, data_rows, read_table, stated_unit
+from fuzzrel.io.tables.cells import Formula, is_numeric
+from fuzzrel.io.tables.layout import CENTRAL, HIGH, LOW
+from fuzzrel.io.units import POWER, RATE, TIME
 from fuzzrel.models.adequacy import Fleet, Unit
 from fuzzrel.models.adequacy.unit import MOST_UNITS, outage_probability
 from fuzzrel.numerics import Array, finite
@@ -26,17 +28,26 @@ UNIT_COLUMNS = {
     "capacity": Headings(
         "capacity, unit capacity, net capacity, installed capacity, rated capacity, nameplate capacity, pmax, "
         "max capacity, p nom, unit size, size, rating, rated power, cap, power",
-        MEGAWATTS,
+        (POWER,),
     ),
     "count": Headings("count, number of units, no of units, num units, n units, unit count, quantity, qty, units"),
     "outage_rate": Headings("forced outage rate, outage rate, for, eford, efor, outage probability, unavailability"),
     "availability": Headings("availability"),
-    "mttf": Headings("mttf, mean time to failure, mean time to fail", HOURS),
-    "mttr": Headings("mttr, mean time to repair, mean repair time, repair time, outage duration", HOURS),
-    "outages_per_year": Headings("outages per year, failures per year, failure rate per year, failure rate 1/yr"),
+    "mttf": Headings("mttf, mean time to failure, mean time to fail", (TIME,)),
+    "mttr": Headings("mttr, mean time to repair, mean repair time, repair time, outage duration", (TIME,)),
+    "outages_per_year": Headings("outages per year, failures per year, failure rate per year"),
 }
+_FREQUENCY = Headings("failure rate, outages, failures, outage frequency, failure frequency, lambda, λ", (RATE,))
+_DOUBTS = {
+    "area|region|zone|node|bus": "all units are taken to stand on one bus",
+    "energy|mwh|gwh|kwh|storage|reservoir": "every unit is taken to run without a limit on its energy",
+    "status|in service|active|retired?|retirement|online|included?|enabled|mothballed": "every row is in service",
+    "maint|maintenance|planned|scheduled": "planned outages are not modelled",
+    "derated?|derating|partial": "give partial outages in a table of their own, with --derated",
+    "uom|unit of measure": "capacities are in MW, unless their heading states another unit",
+}
+_YEAR = 8760
 _PROBABILITY = Headings("probability, state probability, prob, p")
-_ENDS = (("low", "lower", "min"), ("high", "upper", "max"))
 _COUNT_OR_LABEL = ("number", "no", "num", "n")
 
 
@@ -97,6 +108,11 @@ def read_units(
 
     Units with no outage model (an MTTF of 0 and no outage rate above 0) are left out with a warning, unless `firm`
     counts them as always available.
+
+    The encoding, delimiter and decimal mark are detected. Letter case, titles above the header and blank rows do not
+    matter; totals and unknown numbers are passed over with a warning. An outage rate of 0 with no MTTF is firm.
+    In `derated`, a row with capacity 0 stands for the full outage; if full capacity is listed, the unit's rows must add
+    up to 1.
     """
     with_spread(0, spread)
     named = dict(columns or {})
@@ -125,11 +141,11 @@ def read_units(
     if not units:
         raise ModelError(table.source, None, "has no unit with an outage model; give outage rates, or MTTF and MTTR")
     if left_out:
-        message = (
-            f"{table.source}: left out {len(left_out)} of its units ({sum(left_out.values()):.7g} MW) with no outage "
+        table.warn(
+            f"left out {len(left_out)} of its units ({sum(left_out.values()):.7g} MW) with no outage "
             f"model, their rate and MTTF being 0: {listed(list(left_out))}; --firm (or firm) counts them as firm"
         )
-        warnings.warn(message, FuzzrelWarning, stacklevel=2)
+    account(table, counted(sum(unit.count for unit in units), "unit"), doubts=_DOUBTS, harmless=named)
     return units
 
 
@@ -141,16 +157,21 @@ def _columns(table: Table, named: Mapping[str, str]) -> dict[str, str]:
     """Give each role its heading, and refuse a table that lacks one it needs."""
     found = {role: table.column(name) for role, name in named.items()}
     for role, headings in UNIT_COLUMNS.items():
-        heading = None if role in found else table.find(*headings.spellings())
+        heading = None if role in found else headings.find(table)
         if heading and heading not in found.values():
             found[role] = heading
-    if "count" in found.keys() - named.keys() and all(isinstance(cell, str) for cell in table.values(found["count"])):
+    if "outage_rate" not in found and (central := table.find(*_qualified(CENTRAL))):
+        found["outage_rate"] = central
+    _find_frequency(table, found)
+    if "count" in found.keys() - named.keys() and _holds_words(table, found["count"]):
         found.setdefault("name", found.pop("count"))  # "Units" heads names as often as counts
     if "capacity" not in found:
         found["capacity"] = table.column("MW" if table.find("MW") else "capacity", option=_option("capacity"))
     if "outage_rate" in found and "availability" in found:
         del found["outage_rate" if "availability" in named else "availability"]
     timed = "mttr" in found and ("mttf" in found or "outages_per_year" in found)
+    if timed and "outage_rate" in found and all(isinstance(x, Formula) for x in table.cells(found["outage_rate"])):
+        del found["outage_rate"]
     if not (timed or "outage_rate" in found or "availability" in found):
         options = f"{_option('outage_rate')}, or --mttf-column and --mttr-column"
         fix = f"has no outage rate, nor MTTF with MTTR; name them with {options}: {choose_from('', table.header)}"
@@ -161,6 +182,29 @@ def _columns(table: Table, named: Mapping[str, str]) -> dict[str, str]:
             fix = f"could count the units or label them; name it with {_option('count')} or with --name-column"
             raise ModelError(f"column {doubtful!r}", None, fix, table.source)
     return found
+
+
+def _qualified(words: Sequence[str]) -> list[str]:
+    """List the headings of an outage rate with one of these words after or before it."""
+    rates = UNIT_COLUMNS["outage_rate"].spellings()
+    return [name for rate in rates for word in words for name in (f"{rate} {word}", f"{word} {rate}")]
+
+
+def _holds_words(table: Table, heading: str) -> bool:
+    return not any(is_numeric(cell) or isinstance(cell, Formula) for cell in table.cells(heading))
+
+
+def _find_frequency(table: Table, found: dict[str, str]) -> None:
+    """Take a rate in time, whatever it is called, for the frequency of outages and never for their probability."""
+    if "outage_rate" in found and stated_unit(found["outage_rate"], RATE):
+        heading = found.pop("outage_rate")
+        if "mttr" not in found:
+            fix = "is a rate in time, not a probability; add a column MTTR, or correct the unit in the heading"
+            raise ModelError(f"column {heading!r}", None, fix, table.source)
+        table.warn(f"column {heading!r} is a rate in time, and is read as the frequency of outages")
+        found.setdefault("outages_per_year", heading)
+    if "outages_per_year" not in found and (rate := _FREQUENCY.find(table)) and stated_unit(rate, RATE):
+        found["outages_per_year"] = rate
 
 
 def _names(table: Table, heading: str | None) -> list[str]:
@@ -187,7 +231,7 @@ def _records(table: Table, found: Mapping[str, str]) -> list[dict[str, Any]]:
             numbers["outage_rate"] = chance if role == "outage_rate" else 1 - chance
         elif role != "name":
             missing = None if role in ("capacity", "count") else math.nan
-            numbers[role] = table.numbers(heading, least=0, missing=missing) * UNIT_COLUMNS[role].factor(heading)
+            numbers[role] = table.numbers(heading, least=0, missing=missing) * _factor(table, role, heading)
     rows = np.column_stack(list(numbers.values())).tolist()
     records: list[dict[str, Any]] = [
         {role: value for role, value in zip(numbers, row, strict=True) if not math.isnan(value)} for row in rows
@@ -196,10 +240,17 @@ def _records(table: Table, found: Mapping[str, str]) -> list[dict[str, Any]]:
     return records
 
 
+def _factor(table: Table, role: str, heading: str) -> float:
+    """Return what brings a column to MW, hours, or outages in a year."""
+    if role == "outages_per_year":
+        unit = stated_unit(heading, RATE)
+        return unit.size * _YEAR if unit else 1.0
+    return UNIT_COLUMNS[role].unit(table, heading).size if UNIT_COLUMNS[role].dimensions else 1.0
+
+
 def _widen(table: Table, records: list[dict[str, Any]]) -> None:
     """Make a triangle of each outage rate that has a low or a high value in a column of its own."""
-    rates = UNIT_COLUMNS["outage_rate"].spellings()
-    headings = [table.find(*(f"{rate} {end}" for rate in rates for end in ends)) for ends in _ENDS]
+    headings = [table.find(*_qualified(ends)) for ends in (LOW, HIGH)]
     ends = {
         side: table.numbers(heading, least=0, most=1, missing=math.nan, fraction=True)
         for side, heading in zip((0, 2), headings, strict=True)
@@ -224,19 +275,20 @@ def _check_rates(table: Table, names: list[str], records: list[dict[str, Any]]) 
         if not record.get("derated") and not 0.1 < rate * (1 + record["mttf"] / record["mttr"]) < 10
     ]
     if odd:
-        message = f"the outage rate, which is used, differs tenfold or more from MTTR / (MTTF + MTTR) for {listed(odd)}"
-        warnings.warn(f"{table.source}: {message}", FuzzrelWarning, stacklevel=3)
+        table.warn(
+            f"the outage rate, which is used, differs tenfold or more from MTTR / (MTTF + MTTR) for {listed(odd)}"
+        )
 
 
 def _derate(path: FilePath, records: Mapping[str, dict[str, Any]]) -> None:
     """Give units the states that a table lists. Full capacity, and a full outage, may be left out of it."""
     name, capacity, mttr = (UNIT_COLUMNS[role] for role in ("name", "capacity", "mttr"))
-    table = read_table(path, expect=_PROBABILITY.spellings()[:3])
-    who, left, chance = (table.column(*headings.spellings()) for headings in (name, capacity, _PROBABILITY))
-    levels = (table.numbers(left, least=0) * capacity.factor(left)).tolist()
+    table = data_rows(read_table(path, expect=_PROBABILITY.spellings()[:3]))
+    who, left, chance = (headings.column(table) for headings in (name, capacity, _PROBABILITY))
+    levels = capacity.numbers(table, left, least=0).tolist()
     chances = table.numbers(chance, least=0, most=1, fraction=True).tolist()
-    lasting = table.find(*mttr.spellings())
-    hours = table.numbers(lasting, least=0, missing=0) * mttr.factor(lasting) if lasting else np.zeros(len(table))
+    lasting = mttr.find(table)
+    hours = mttr.numbers(table, lasting, least=0, missing=0) if lasting else np.zeros(len(table))
     rows_of: dict[str, dict[float, int]] = {}
     for row, unit in enumerate(table.texts(who)):
         if unit not in records:
@@ -257,6 +309,7 @@ def _derate(path: FilePath, records: Mapping[str, dict[str, Any]]) -> None:
             record["mttr"] = hours[rows[0]]
         partial = [row for level, row in rows.items() if 0 < level < record["capacity"]]
         record["derated"] = [(levels[row], chances[row], hours[row] or None) for row in partial]
+    account(table, f"the states of {counted(len(rows_of), 'unit')}")
 
 
 def _unit(name: str, record: Mapping[str, Any], spread: float) -> Unit:

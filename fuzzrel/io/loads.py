@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import itertools
 import re
 from collections import Counter
 from collections.abc import Sequence
@@ -10,22 +9,23 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fuzzrel.errors import ModelError
+from fuzzrel.errors import ModelError, listed
 from fuzzrel.io.files import FilePath
-from fuzzrel.io.headings import MEGAWATTS, Headings, data_rows, listed
-from fuzzrel.io.tables import Table, key, read_table
+from fuzzrel.io.tables import Headings, Table, account, counted, data_rows, key, read_table
+from fuzzrel.io.tables.cells import either_number
+from fuzzrel.io.tables.steps import check_days, is_time, step_of
+from fuzzrel.io.units import ENERGY, POWER
 from fuzzrel.numerics import Array, finite
 
-_LOAD = Headings(
-    "load, demand, system load, system demand, total load, total demand, hourly load",
-    MEGAWATTS | {"mwh": 1.0, "kwh": 1e-3, "gwh": 1e3},
-)
-_ENERGY = re.compile(r"[kmg]wh(?!/h)", re.IGNORECASE)
-_TIME_WORDS = "year|month|week|day|date|hour|hr|period|interval|time|stamp|minute|step|index|season|ending|of|utc|local"
-_TIME = re.compile(rf"(?:(?:{_TIME_WORDS})s?)+|he|h|t|id|no|row")
-_CLOCK = re.compile(r"(?<![\d:+])(\d{1,2}):(\d\d)(?::(\d\d))?")
+_LOAD = Headings("load, demand, system load, system demand, total load, total demand, hourly load", (POWER, ENERGY))
 _HOUR_OF_DAY = re.compile(r"(?:he|hr|hour|h)?(\d{1,2})(?:00){0,2}h?")
-_SERIALS = ((2e4, 8e4, 1440), (1e8, 2e9, 1 / 60))  # the usual range of each way to number times, and its unit
+_DOUBTS = {
+    "area|region|zone|node|bus|country|scenario|case|sample": "all rows are taken as one series, one after another",
+    "weight|duration|probability|frequency": "every row counts as one step",
+    "units?|uom": "loads are in MW, unless their heading states another unit",
+    "quality|flag|status|valid": "every row counts, whatever its mark",
+}
+_NO_READING = (-999, -9999, -99999, -999999, -999.9, -999.99)
 _SAMPLE = 5000  # rows that are looked at to tell what a column holds
 _OPTION = "--load-column (or columns.load)"
 
@@ -42,44 +42,71 @@ def read_load(
 ) -> Load:
     """Read a load from a CSV file or a workbook, with a row for each step of time or with 24 hours to a row.
 
-    The load is the sum of the `columns`. By default it is the column headed "load" or "demand", or the only one
-    that holds numbers other than times. A heading in kW or GW, or in energy for each step, is converted.
-    `step_hours` defaults to the spacing of the table's clock times, or to 1.
+    The load is the sum of the `columns`, of which one with a minus sign in front is subtracted; below 0 it counts as
+    0. By default it is the column headed "load" or "demand", or the only one that holds numbers other than times.
+    A heading in another unit of power, or in energy for each step, is converted. `step_hours` defaults to the
+    spacing of the table's times, or to 1.
+
+    Days count from the first row. Times that are skipped or out of order bring a warning.
     """
     if step_hours is not None and finite("step_hours", step_hours) <= 0:
         raise ModelError("step_hours", step_hours, "must be above 0")
     named = [columns] if isinstance(columns, str) else list(columns)
-    table = data_rows(read_table(path, expect=[*named, *_LOAD.spellings(), "hour", "date", "period"], sheet=sheet))
-    head = table.select(index < _SAMPLE for index in range(len(table)))
+    listed_names = [part for name in named for part in (name, *name.split(","))]
+    expected = [*listed_names, *_LOAD.spellings(), "hour", "date", "period"]
+    table = data_rows(read_table(path, expect=expected, sheet=sheet))
     if not named and (hours := _hours_of_day(table)):
-        return Load(np.column_stack([table.numbers(hour, least=0) for hour in hours]).ravel(), step_hours or 1)
-    headings = _named(table, named) if named else [_recognised(head)]
-    step = step_hours or _step(head, headings)
-    factors = [_LOAD.factor(heading) / (step if _ENERGY.search(heading) else 1) for heading in headings]
-    values = np.column_stack([table.numbers(heading) for heading in headings]) @ factors
-    if (values < 0).any():
-        raise table.error(
-            int(values.argmin()), headings[0], "makes the load negative; write 0 where there is a surplus"
-        )
-    return Load(values, step)
+        check_days(table, hours)
+        values, step = np.column_stack([_amounts(table, hour) for hour in hours]).ravel(), step_hours or 1
+    else:
+        signs = _named(table, named) if named else {_recognised(table): 1}
+        step = step_of(table, signs, step_hours)
+        values = np.sum([sign * _megawatts(table, heading, step) for heading, sign in signs.items()], axis=0)
+    if surplus := int((values < 0).sum()):
+        table.warn(f"the load is negative in {counted(surplus, 'step')}, down to {values.min():.7g} MW; it counts as 0")
+    account(table, f"{counted(len(values), 'step')} of {step:g} h", doubts=_DOUBTS, numbers=not named)
+    return Load(np.maximum(values, 0), step)
 
 
-def _named(table: Table, names: list[str]) -> list[str]:
-    """Find columns by name. A name that is no heading may be a list with commas."""
-    parts = [part for name in names for part in ([name] if table.find(name) else name.split(","))]
-    headings = [table.column(part.strip()) for part in parts]
-    heading, uses = Counter(headings).most_common(1)[0]
+def _megawatts(table: Table, heading: str, step: float) -> Array:
+    unit = _LOAD.unit(table, heading)
+    return _amounts(table, heading) * (unit.size / step if unit.dimension == ENERGY else unit.size)
+
+
+def _amounts(table: Table, heading: str) -> Array:
+    values = table.numbers(heading)
+    if (marked := np.isin(values, _NO_READING) & (values == values.min())).any():
+        raise table.error(int(marked.argmax()), heading, "is a negative number that marks a gap; fill in the load")
+    return values
+
+
+def _named(table: Table, names: list[str]) -> dict[str, int]:
+    """Find columns by name, each with its sign. A name that is no heading may be a list with commas."""
+    parts = [part.strip() for name in names for part in ([name] if _is_heading(table, name) else name.split(","))]
+    signed = []
+    for part in parts:
+        if part.startswith(("-", "−", "–", "+")) and part not in table.header:
+            signed.append((table.column(part[1:].strip()), 1 if part[0] == "+" else -1))
+        else:
+            signed.append((table.column(part), 1))
+    heading, uses = Counter(heading for heading, _ in signed).most_common(1)[0]
     if uses > 1:
         raise ModelError(
             f"column {heading!r}", None, "is named twice and would count double; name it once", table.source
         )
-    return headings
+    return dict(signed)
+
+
+def _is_heading(table: Table, name: str) -> bool:
+    """Tell a heading from a list, though "load,-wind" has the letters of "load wind", and "1,2" those of "12"."""
+    found = table.find(name)
+    return found is not None and found.count(",") >= name.count(",")
 
 
 def _recognised(table: Table) -> str:
-    if heading := table.find(*_LOAD.spellings()):
+    if heading := _LOAD.find(table):
         return heading
-    numeric = [heading for heading in table.header if not _is_time(heading) and _holds_amounts(table, heading)]
+    numeric = [heading for heading in table.header if not is_time(heading) and _holds_amounts(table, heading)]
     likely = [heading for heading in numeric if re.search("load|demand", heading, re.IGNORECASE)]
     if len(numeric) == 1 or len(likely) == 1:
         return (likely or numeric)[0]
@@ -89,14 +116,10 @@ def _recognised(table: Table) -> str:
     raise ModelError(table.source, None, f"{fix}; name one, or several to be summed, with {_OPTION}")
 
 
-def _is_time(heading: str) -> bool:
-    return bool(_TIME.fullmatch(key(heading.partition("(")[0])[:40]))
-
-
 def _holds_amounts(table: Table, heading: str) -> bool:
     """Tell a column of numbers from one of text, and from one that merely counts the rows."""
-    values = table.values(heading)
-    numbers = [value for value in values if not isinstance(value, str)]
+    values = table.cells(heading)[:_SAMPLE]
+    numbers = [number for cell in values if (number := either_number(cell)) is not None]
     counts = len(table.header) > 1 and len(numbers) > 2 and numbers[0] in (0, 1) and (np.diff(numbers) == 1).all()
     return 2 * len(numbers) > len(values) and not counts
 
@@ -106,32 +129,3 @@ def _hours_of_day(table: Table) -> list[str]:
     numbered = {heading: int(match[1]) for heading in table.header if (match := _HOUR_OF_DAY.fullmatch(key(heading)))}
     hourly = table.find("hour", "period", "time", "timestamp", "datetime")
     return list(numbered) if not hourly and list(numbered.values()) in ([*range(24)], [*range(1, 25)]) else []
-
-
-def _step(table: Table, loads: list[str]) -> float:
-    """Tell the hours between rows from their clock times, and refuse dates that do not fit a row an hour."""
-    fix = "give the hours that a row stands for with --step-hours (or step_hours)"
-    for heading in (heading for heading in table.header if heading not in loads):
-        minutes = np.rint(_minutes(table, heading)) % 1440
-        if len(set(minutes)) > 1:
-            gap = Counter(np.abs((np.diff(minutes) + 720) % 1440 - 720).tolist()).most_common(1)[0][0]
-            if not gap:
-                raise table.error(1, heading, "repeats its times; keep one row for each time, with a column per region")
-            return gap / 60
-    if day := table.find("date", "day"):
-        runs = [len(list(run)) for _, run in itertools.groupby(table.texts(day, missing=""))]
-        if len(runs) > 2 and (usual := Counter(runs[1:-1]).most_common(1)[0][0]) != 24:
-            raise ModelError(f"column {day!r}", None, f"has {usual} rather than 24 rows to a day; {fix}", table.source)
-    return 1.0
-
-
-def _minutes(table: Table, heading: str) -> Sequence[float]:
-    """Read a column of clock times, of a spreadsheet's serial dates or of Unix times. Any other gives nothing."""
-    clocks = [_CLOCK.search(text) for text in table.texts(heading, missing="")]
-    if all(clocks):
-        return [60 * int(clock[1]) + int(clock[2]) + int(clock[3] or 0) / 60 for clock in clocks if clock]
-    stamps = [value for value in table.values(heading) if not isinstance(value, str)] if _is_time(heading) else []
-    for earliest, latest, minutes in _SERIALS:
-        if len(stamps) == len(table) and earliest < min(stamps) and max(stamps) < latest:
-            return [stamp * minutes for stamp in stamps]
-    return []

@@ -12,10 +12,9 @@ from typing import Any
 
 import numpy as np
 
-from fuzzrel.errors import FuzzrelWarning, LimitError, ModelError
+from fuzzrel.errors import FuzzrelWarning, LimitError, ModelError, listed
 from fuzzrel.io.files import FilePath
-from fuzzrel.io.headings import data_rows, listed
-from fuzzrel.io.tables import Table, key, read_table
+from fuzzrel.io.tables import Table, data_rows, key, read_table
 from fuzzrel.models.core.structure import MOST_COPIES
 
 MOST_PART_ROWS = 10_000

@@ -8,13 +8,12 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from fuzzrel.errors import FuzzrelWarning, LimitError, ModelError, choose_from
+from fuzzrel.errors import FuzzrelWarning, LimitError, ModelError, choose_from, listed
 from fuzzrel.estimation import LifetimeFit, RepairHistory, fit_lifetime, fit_power_law
 from fuzzrel.estimation.confidence import CONFIDENCE
 from fuzzrel.estimation.lifetimes import FAMILIES, MOST_RECORDS
 from fuzzrel.io.files import FilePath
-from fuzzrel.io.headings import data_rows, listed
-from fuzzrel.io.tables import Table, key, read_table
+from fuzzrel.io.tables import Table, data_rows, key, read_table
 from fuzzrel.numerics import Array
 
 LAWS = (*FAMILIES, "power-law")

@@ -12,13 +12,14 @@ from pathlib import Path
 from typing import Any
 
 from fuzzrel.errors import LimitError, ModelError, choose_from
-from fuzzrel.io.files import FilePath, check_output, read_text, write_atomically
+from fuzzrel.io.files import FilePath, check_output, read_text, unwritable, write_atomically
 
 FORMAT = 1
 SUFFIXES = (".csv", ".json", ".xlsx")
 
 _SHEET_ROWS, _SHEET_COLUMNS = 1_048_575, 16_384
 _FORMULA = re.compile(r"'*[=+\-@\t\r]")
+_NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 _NAMES = ("quantity", "method", "parameter")  # these columns hold text even where it looks like a number
 
 
@@ -58,7 +59,11 @@ def write_results(rows: Any, path: FilePath, *, inputs: Iterable[FilePath] = ())
     grid = [header, *([_cell(record.get(key)) for key in header] for record in records)]
     if suffix == ".xlsx" and (len(records) > _SHEET_ROWS or len(header) > _SHEET_COLUMNS):
         raise LimitError(str(path), None, "the results do not fit in a worksheet; write a .csv file")
-    write_atomically(path, _csv(grid) if suffix == ".csv" else _xlsx(grid))
+    try:
+        content = _csv(grid) if suffix == ".csv" else _xlsx(grid)
+    except OSError as error:  # openpyxl builds a sheet in a temporary file
+        raise unwritable(path, error) from None
+    write_atomically(path, content)
 
 
 def read_results(path: FilePath) -> list[dict[str, Any]]:
@@ -133,7 +138,7 @@ def _csv(grid: list[list[Any]]) -> bytes:
 
 def _xlsx(grid: list[list[Any]]) -> bytes:
     from openpyxl import Workbook
-    from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE, WriteOnlyCell
+    from openpyxl.cell.cell import WriteOnlyCell
     from openpyxl.utils import get_column_letter
 
     book = Workbook(write_only=True)
@@ -145,7 +150,7 @@ def _xlsx(grid: list[list[Any]]) -> bytes:
     def typed(value: Any) -> Any:
         if not isinstance(value, str | float):
             return value
-        cell = WriteOnlyCell(sheet, ILLEGAL_CHARACTERS_RE.sub(" ", str(value)))
+        cell = WriteOnlyCell(sheet, _NOT_XML.sub(" ", str(value)))
         cell.data_type = "s" if isinstance(value, str) else "n"  # a float given as text keeps its 17th digit
         return cell
 

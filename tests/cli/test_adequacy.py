@@ -69,4 +69,4 @@ def test_units_without_an_outage_model_are_reported_or_firm(data):
     files = data / "rts-gmlc" / "gen.csv", data / "rts-gmlc" / "DAY_AHEAD_regional_Load.csv"
     plain, firm = (adequacy(*files, "--load-column", "1,2,3", *flag) for flag in ([], ["--firm"]))
     assert "left out 64" in plain.stderr and "0.17656" in plain.stdout
-    assert not firm.stderr and "158 units" in firm.stdout
+    assert "left out 64" not in firm.stderr and "158 units" in firm.stdout

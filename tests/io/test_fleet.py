@@ -158,7 +158,8 @@ def test_the_reliability_test_system(data):
 
 def test_the_updated_test_system_as_it_is_published(data):
     tables = data / "rts-gmlc" / "gen.csv", data / "rts-gmlc" / "DAY_AHEAD_regional_Load.csv"
-    with pytest.warns(FuzzrelWarning, match="left out 64 "):
+    with pytest.warns(FuzzrelWarning) as caught:
         fleet = read_fleet(*tables, columns={"load": ["1", "2", "3"]})
+    assert all(any(words in str(one.message) for one in caught) for words in ("left out 64 ", "Scheduled Maint"))
     assert (len(fleet.units), fleet.capacity, fleet.hours) == (94, 9276, 8784)
     assert indices(fleet) == pytest.approx([0.075459822, 0.17656088, 27.505517], rel=1e-7)

@@ -57,6 +57,10 @@ def sweep(
     A point that fails gets a row with its `error`, and a warning. A `checkpoint` keeps the rows as they come, and a
     later call with it computes only the points that are missing or failed. It refuses rows from another model.
 
+    "spread" acts on crisp probabilities, and on crisp inputs whose place is called a rate. A varied name that is also a
+    column, such as "alpha", gains an underscore. A point that kills every process it is given to counts as failed. An
+    executor or Dask client given as `workers` is left open.
+
     >>> from fuzzrel import Interval, propagate
     >>> load = propagate(lambda flow, density: flow * density, flow=2.0, density=Interval(0.9, 1.1))
     >>> table = sweep(load, {"flow": [10, 20]}, alphas=[0])

@@ -77,6 +77,7 @@ def adequacy(
     from fuzzrel.io.fleet import read_fleet
 
     columns = {role: heading for role in _ROLES if (heading := settings.pop(role)) is not None}
+    output.check(list(filter(None, (units, load, settings["derated"]))))
     fleet = read_fleet(units, load, columns={**columns, "load": load_columns}, **settings)
     count = sum(unit.count for unit in fleet.units)
     title = f"{fleet.capacity:.7g} MW in {count:,} unit{'s' * (count > 1)}, against a peak of {fleet.peak:.7g} MW"

@@ -13,8 +13,7 @@ from fuzzrel.cli import options
 from fuzzrel.cli.output import Output
 from fuzzrel.errors import FuzzrelWarning, ModelError, choose_from
 from fuzzrel.io import read_model
-from fuzzrel.io.headings import data_rows
-from fuzzrel.io.tables import Table, read_table
+from fuzzrel.io.tables import Table, data_rows, read_table
 
 if TYPE_CHECKING:
     from fuzzrel.diagnosis import Diagnosis, Inference

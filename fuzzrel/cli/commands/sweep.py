@@ -13,7 +13,7 @@ import click
 from fuzzrel import analysis
 from fuzzrel.cli import options
 from fuzzrel.cli.output import Output, print_bounds
-from fuzzrel.cli.terminal import print_table, printable
+from fuzzrel.cli.terminal import print_table, say
 from fuzzrel.errors import ModelError
 from fuzzrel.io import Checkpoint, ModelFile, read_model, read_scenarios
 
@@ -75,7 +75,7 @@ def sweep(
     alphas = opened.alphas if alphas is None else alphas
     table = analysis.sweep(subject, points, alphas=alphas, checkpoint=checkpoint, workers=workers, progress=True)
     if table.resumed:
-        click.echo(f"Took {table.resumed:,} of {len(points):,} points from {printable(output.path)}", err=True)
+        say(f"Took {table.resumed:,} of {len(points):,} points from {output.path}")
     output.rows(table.rows(), lambda: _show(table, opened))
     shown = SimpleNamespace(plot=table.plot, rows=lambda: _bounds(table))
     failed = {"Failed points": table.failures} if table.failures else {}
