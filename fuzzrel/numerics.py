@@ -23,6 +23,13 @@ class Estimate(NamedTuple):
     low: Array
     high: Array
 
+    @staticmethod
+    def within(value: ArrayLike, error: ArrayLike) -> Estimate:
+        """Return a value with the most by which it may be off, or with NaN if that is not known."""
+        value = np.asarray(value)
+        error = np.where(np.isinf(value), 0, error)
+        return Estimate(value, value - error, value + error)
+
 
 def is_number(value: object) -> bool:
     """Tell whether `value` is one real number. True and False are not."""

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import itertools
 import math
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -10,18 +9,14 @@ from typing import NamedTuple
 import numpy as np
 
 from fuzzrel.numerics import Array, chunks, distinct_rows, keep_freed_memory, stack
-from fuzzrel.propagation import jumps, proof, search
+from fuzzrel.propagation import jumps, proof, search, starts
 from fuzzrel.propagation.directions import EITHER, FALLING, RISING, UNKNOWN, Direction
 from fuzzrel.propagation.inputs import Input
 from fuzzrel.propagation.problem import Problems, Scenario
 from fuzzrel.propagation.quantity import Quantity, variables_of
-from fuzzrel.propagation.simplex import Simplex, fill
+from fuzzrel.propagation.simplex import Groups, Simplex, disjoint, fill
 
 TOLERANCE = 1e-6
-_MOST_CORNERS = 64  # tried as starts; more are tried, up to the next figure, where they are a proof
-_MOST_PROVING_CORNERS = 2**14
-_CHEAP_CORNERS = 2**21  # of all boxes together, which are tried even where no proof is asked for
-_MOST_HELD = 2**24  # coordinates and values of the starts in one search
 _SIGNS = np.array([1.0, -1.0])
 
 
@@ -51,41 +46,21 @@ class Extremes(NamedTuple):
         return (near | (self.best == self.outer)).all(axis=0)
 
 
-class _Starts(NamedTuple):
-    """Where a search starts: at all corners or at some, and inside. If `complete`, the extremes are among them."""
-
-    complete: bool
-    listed: bool
-    inside: int
-    vertices: int
-    """The corners that are tried, listed or at random."""
-
-
 def extremes(scenario: Scenario, low: Array, high: Array, options: Options) -> Extremes:
     """Bound a quantity over the boxes whose corners are the rows of `low` and `high`."""
     keep_freed_memory()
     quantity = scenario.quantity
+    if quantity.bounder and (own := quantity.bounder(scenario, low, high, options)) is not None:
+        return own
     if quantity.steady and (steady := np.isinf(quantity.axes["time"])).any():
         return _steady_apart(scenario, low, high, options, steady)
     low, high = np.concatenate([low, low]), np.concatenate([high, high])
     sign = np.repeat(_SIGNS, len(low) // 2)
     directions, groups = _pin(scenario, low, high, sign)
-    settled = (low == high).all(axis=1)
-    if settled.all():
+    if (low == high).all():
         found = _evaluate(scenario, low, sign)
     else:
-        shape = (len(low), *quantity.shape)
-        found = np.empty(shape), np.empty(shape), np.empty((*shape, low.shape[1]))
-        loose, cells, width = np.flatnonzero(~settled), math.prod(quantity.shape), low.shape[1]
-        loose = loose[np.argsort(loose % (len(low) // 2), kind="stable")]  # the two ends of a box share their starts
-        starts = _starts(quantity, low[loose] < high[loose], directions, groups, options)
-        held = (starts.inside + starts.vertices + 1) * (cells + width)
-        size = min(2**23 // (cells * (width + 32)), _MOST_HELD // held)
-        for rows in (loose[part] for part in chunks(len(loose), size)):
-            answer = _search(scenario, low[rows], high[rows], sign[rows], directions, groups, starts, options)
-            found[0][rows], found[1][rows], found[2][rows] = answer
-        if settled.any():
-            found[0][settled], found[1][settled], found[2][settled] = _evaluate(scenario, low[settled], sign[settled])
+        found = _search_all(scenario, low, high, sign, directions, groups, options)
     return Extremes(*(array.reshape(2, len(array) // 2, *array.shape[1:]) for array in found))
 
 
@@ -99,11 +74,11 @@ def _evaluate(scenario: Scenario, x: Array, sign: Array) -> tuple[Array, Array, 
 
 
 def free_simplexes(scenario: Scenario) -> list[tuple[Simplex, list[int]]]:
-    """Return each group of probabilities whose members are columns of the boxes, with those columns."""
+    """Return each group of probabilities whose members are columns of the boxes, with those columns. No two overlap."""
     column = {variable: index for index, variable in enumerate(scenario.variables)}
     simplexes = dict.fromkeys(simplex for inner in scenario.quantity.nested for simplex in inner.simplexes)
-    groups = {tuple(s.variables): s for s in simplexes if s.variables[0] in column}
-    return [(simplex, [column[variable] for variable in members]) for members, simplex in groups.items()]
+    groups = disjoint(simplex for simplex in simplexes if all(variable in column for variable in simplex.variables))
+    return [(simplex, [column[variable] for variable in simplex.variables]) for simplex in groups]
 
 
 def _unless_same(rows: Array) -> tuple[Array, Array]:
@@ -134,7 +109,7 @@ def _steady_apart(scenario: Scenario, low: Array, high: Array, options: Options,
     return Extremes(*(np.concatenate(pair, axis=axis).take(order, axis=axis) for pair in pairs))
 
 
-def _pin(scenario: Scenario, low: Array, high: Array, sign: Array) -> tuple[list[Direction], search.Groups]:
+def _pin(scenario: Scenario, low: Array, high: Array, sign: Array) -> tuple[list[Direction], Groups]:
     """Shrink each box, in place, to the face on which a theorem puts its extreme. Return what is known of the rest."""
     known = scenario.quantity.directions
     directions = [known.get(variable, UNKNOWN) for variable in scenario.variables]
@@ -177,99 +152,99 @@ def _alone(quantity: Quantity, simplex: Simplex) -> bool:
     return all(use in shared or members.isdisjoint(variables_of(use)) for use in quantity.inputs)
 
 
-def _ungrouped(loose: Array, groups: search.Groups) -> Array:
-    """Return the columns that are `loose` in some box, and belong to no simplex."""
-    grouped = {column for _, columns in groups for column in columns}
-    return np.array([column for column in np.flatnonzero(loose.any(axis=0)) if column not in grouped], dtype=int)
-
-
-def _starts(
-    quantity: Quantity, loose: Array, directions: list[Direction], groups: search.Groups, options: Options
-) -> _Starts:
-    """Choose the starts for boxes whose sides are `loose`."""
-    free = np.flatnonzero(loose.any(axis=0))
-    count = 2 ** len(_ungrouped(loose, groups)) * math.prod(math.factorial(len(columns)) for _, columns in groups)
-    sortable = all(simplex.matrix is None for simplex, _ in groups)
-    listed = sortable and count <= _MOST_CORNERS * (16 if quantity.rugged or groups else 1)
-    affordable = count <= min(_MOST_PROVING_CORNERS, 2 * _MOST_HELD // math.prod(quantity.shape))
-    wanted = options.tolerance is not None or count * len(loose) <= _CHEAP_CORNERS
-    if (listed or (sortable and affordable and wanted)) and all(directions[column] is EITHER for column in free):
-        return _Starts(complete=True, listed=True, inside=0, vertices=count)
-    inside, vertices = (min(128 * len(free), 512), 64) if quantity.rugged else (2, 4)
-    return _Starts(complete=False, listed=listed, inside=inside, vertices=count if listed else vertices)
-
-
-def _candidates(
-    scenario: Scenario, low: Array, high: Array, groups: search.Groups, starts: _Starts
-) -> tuple[Array, Array]:
-    """Return the starts, as (boxes, n, columns), and their values, as (boxes, n, cells)."""
-    plain = _ungrouped(low < high, groups)
-    points, values = [], []
-
-    def evaluate(batch: Array) -> Array:
-        return scenario.on_grid(batch.reshape(-1, low.shape[1]))[0].reshape(*batch.shape[:2], -1)
-
-    if starts.listed:
-        upper = np.zeros((2 ** len(plain), low.shape[1]), dtype=bool)
-        upper[:, plain] = np.arange(len(upper))[:, None] >> np.arange(len(plain))[::-1] & 1
-        vertices = np.where(upper, high[:, None], low[:, None])
-        for _, columns in groups:
-            orders = np.array(list(itertools.permutations(range(len(columns)))))
-            own = fill(orders, low[:, None, columns], high[:, None, columns])
-            vertices = np.repeat(vertices, len(orders), axis=1)
-            vertices[..., columns] = np.tile(own, (1, vertices.shape[1] // len(orders), 1))
-        points.append(vertices)
-        values.append(evaluate(vertices) if groups else search.corners(scenario, low, high, plain))
-    if not starts.complete:
-        drawn = 0 if starts.listed else starts.vertices
-        points.append(search.scattered(low, high, groups, inside=starts.inside, vertices=drawn))
-        values.append(evaluate(points[-1]))
-    return np.concatenate(points, axis=1), np.concatenate(values, axis=1)
-
-
-def _search(
+def _search_all(
     scenario: Scenario,
     low: Array,
     high: Array,
     sign: Array,
     directions: list[Direction],
-    groups: search.Groups,
-    starts: _Starts,
+    groups: Groups,
     options: Options,
 ) -> tuple[Array, Array, Array]:
-    """Find and, where possible, prove the least of `sign` × the quantity in each box and cell."""
-    scenario, quantity, width = replace(scenario, doubts=set()), scenario.quantity, low.shape[1]
-    shape, cells = (len(low), *quantity.shape), math.prod(quantity.shape)
-    boxes, place = distinct_rows(np.hstack([low, high]))  # both ends share their starts where nothing is pinned
-    points, values = _candidates(scenario, boxes[:, :width], boxes[:, width:], groups, starts)
-    costs = (sign[:, None, None] * values[place]).transpose(0, 2, 1).reshape(len(low) * cells, -1)
-    box = np.repeat(np.arange(len(low)), cells)
-    axes = {name: np.broadcast_to(axis, shape).ravel() if axis.ndim else axis for name, axis in quantity.grid.items()}
-    problems = Problems(scenario, low[box], high[box], sign[box], axes, groups)
+    """Evaluate the boxes that are points, and search the others, as many at a time as memory allows."""
+    quantity, settled = scenario.quantity, (low == high).all(axis=1)
+    shape, cells, width = (len(low), *quantity.shape), math.prod(quantity.shape), low.shape[1]
+    best, outer, witness = np.empty(shape), np.empty(shape), np.empty((*shape, width))
+    loose = np.flatnonzero(~settled)
+    loose = loose[np.argsort(loose % (len(low) // 2), kind="stable")]  # the two ends of a box share their starts
+    chosen = starts.choose(quantity, low[loose] < high[loose], directions, groups, proving=bool(options.tolerance))
+    held = (chosen.inside + chosen.vertices + 1) * (cells + width)
+    for part in chunks(len(loose), min(2**23 // (cells * (width + 32)), starts.MOST_HELD // held)):
+        rows = loose[part]
+        problems = Problems.over_cells(replace(scenario, estimated=set()), low[rows], high[rows], sign[rows], groups)
+        x, *costs = _search(problems, chosen, directions, options)
+        best[rows], outer[rows] = ((problems.sign * cost + 0.0).reshape(-1, *quantity.shape) for cost in costs)
+        witness[rows] = x.reshape(-1, *quantity.shape, width)
+    if settled.any():
+        best[settled], outer[settled], witness[settled] = _evaluate(scenario, low[settled], sign[settled])
+    return best, outer, witness
 
-    complete = starts.complete
-    tries = 1 if complete else 8 if quantity.rugged else 1 if starts.listed and not groups else 2
-    chosen = costs.argmin(axis=1)[:, None] if tries == 1 else np.argsort(costs, axis=1)[:, :tries]
-    rows = np.repeat(np.arange(len(box)), chosen.shape[1])
-    x, cost = points[place[box[rows]], chosen.ravel()], costs[rows, chosen.ravel()]
-    abrupt = [] if quantity.rugged else jumps.abrupt_columns(scenario, low, high)
-    if not complete:
-        x, cost = jumps.search(problems[rows], x, cost, abrupt) if abrupt else search.descend(problems[rows], x, cost)
-    winner = np.arange(len(box)) * chosen.shape[1] + cost.reshape(chosen.shape).argmin(axis=1)
-    x, cost = x[winner], cost[winner]
-    if quantity.rugged and not complete:
-        x, cost = search.hop(problems, x, cost)
 
-    free = set(np.flatnonzero((low < high).any(axis=0)))
-    linear = len(groups) == 1 and free <= set(groups[0][1]) and all(directions[column] is EITHER for column in free)
-    outer = cost if complete or linear else np.full(len(cost), np.nan)
-    if not (complete or linear or scenario.doubts or options.tolerance is None):
-        found = cost
-        x, cost, outer = proof.branch_and_bound(problems, x, cost, costs, directions, options.tolerance, options.budget)
-        if (better := np.flatnonzero(cost < found - proof.allowance(cost, np.zeros(()), 1e-12))).size:
-            x[better], cost[better] = search.descend(problems[better], x[better], cost[better])
-    if scenario.doubts:  # the limits of error at the best point say nothing of the other points
-        outer = np.full(len(cost), np.nan)
-    outer = np.minimum(outer, cost)
-    best, outer = ((problems.sign * array + 0.0).reshape(shape) for array in (cost, outer))
-    return best, outer, x.reshape(*shape, width)
+def _search(
+    problems: Problems, chosen: starts.Starts, directions: list[Direction], options: Options
+) -> tuple[Array, Array, Array]:
+    """Return each row's best point, its cost, and a cost that no point is below, or NaN."""
+    scenario = problems.scenario
+    x, cost, seen = _best_starts(problems, chosen)
+    if chosen.complete:
+        x, cost = x[:, 0], cost[:, 0]
+        outer = cost
+    else:
+        abrupt = [] if scenario.quantity.rugged else jumps.abrupt_columns(scenario, problems.low, problems.high)
+        x, cost = _descend(problems, x, cost, abrupt)
+        x, cost, outer = _prove(problems, x, cost, seen, directions, options)
+        gap = proof.allowance(cost, np.zeros(()), options.tolerance or TOLERANCE)
+        if not abrupt and (rows := np.flatnonzero(~(outer >= cost - gap))).size:
+            x[rows], cost[rows] = search.across_steps(problems[rows], x[rows], cost[rows])
+    if scenario.estimated:  # the limits of error at the best point say nothing of the other points
+        return x, cost, np.full(len(cost), np.nan)
+    return x, cost, np.minimum(outer, cost)
+
+
+def _best_starts(problems: Problems, chosen: starts.Starts) -> tuple[Array, Array, Array]:
+    """Return for each row the starts to descend from, their costs, and the costs of all starts."""
+    scenario, width = problems.scenario, problems.low.shape[1]
+    cells = math.prod(scenario.quantity.shape)
+    boxes, place = distinct_rows(np.hstack([problems.low[::cells], problems.high[::cells]]))
+    points, values = starts.evaluated(scenario, boxes[:, :width], boxes[:, width:], problems.groups, chosen)
+    costs = problems.sign[:, None] * values[place].transpose(0, 2, 1).reshape(len(problems), -1)
+    count = starts.descents(scenario.quantity, chosen, problems.groups)
+    best = costs.argmin(axis=1)[:, None] if count == 1 else np.argsort(costs, axis=1)[:, :count]
+    return points[np.repeat(place, cells)[:, None], best], np.take_along_axis(costs, best, axis=1), costs
+
+
+def _descend(problems: Problems, x: Array, cost: Array, abrupt: list[int]) -> tuple[Array, Array]:
+    """Descend from each of a row's starts, and keep the best end. The columns `abrupt` move fixed durations."""
+    count, tries = cost.shape
+    each, x, cost = problems[np.repeat(np.arange(count), tries)], x.reshape(count * tries, -1), cost.ravel()
+    x, cost = jumps.search(each, x, cost, abrupt) if abrupt else search.descend(each, x, cost)
+    winner = np.arange(count) * tries + cost.reshape(count, tries).argmin(axis=1)
+    if problems.scenario.quantity.rugged:
+        return search.hop(problems, x[winner], cost[winner])
+    return x[winner], cost[winner]
+
+
+def _prove(
+    problems: Problems, x: Array, cost: Array, seen: Array, directions: list[Direction], options: Options
+) -> tuple[Array, Array, Array]:
+    """Seek a cost that no point is below. A better point that turns up on the way is kept."""
+    outer = np.full(len(cost), np.nan)
+    if _one_linear_group(problems, directions):
+        outer = proof.by_slope(problems, x, cost)
+    if options.tolerance is None or problems.scenario.estimated or not (rows := np.flatnonzero(np.isnan(outer))).size:
+        return x, cost, outer
+    found = cost.copy()
+    x[rows], cost[rows], outer[rows] = proof.branch_and_bound(
+        problems[rows], x[rows], cost[rows], seen[rows], directions, options.tolerance, options.budget
+    )
+    if (better := np.flatnonzero(cost < found - proof.allowance(cost, np.zeros(()), 1e-12))).size:
+        x[better], cost[better] = search.descend(problems[better], x[better], cost[better])
+    return x, cost, outer
+
+
+def _one_linear_group(problems: Problems, directions: list[Direction]) -> bool:
+    """Tell whether all that is free is one simplex, along every line of which the quantity is monotone."""
+    if len(problems.groups) != 1 or len(problems.groups[0][0].sums) > 1:
+        return False
+    free = np.flatnonzero((problems.low < problems.high).any(axis=0))
+    return set(free) <= set(problems.grouped) and all(directions[column] is EITHER for column in free)

@@ -59,7 +59,7 @@ class Jet(NDArrayOperatorsMixin):
 
     def __init__(self, low: Any, high: Any, slopes: Mapping[int, Cut] | None = None) -> None:
         self.low, self.high, self.slopes = np.asarray(low, dtype=float), np.asarray(high, dtype=float), slopes or {}
-        self.condition = False  # whether it stands for True and False, which numpy adds by "or"
+        self.condition = False  # whether it may stand for True and False
         if self.low.shape != self.high.shape:
             self.low, self.high = np.broadcast_arrays(self.low, self.high)
 
@@ -93,19 +93,13 @@ class Jet(NDArrayOperatorsMixin):
         elif method == "__call__" and not options:
             jets = [as_jet(operand) for operand in operands]
             if function is np.multiply and operands[0] is operands[1]:
-                return np.square(self)  # type: ignore[return-value]
-            if function is np.add and all(jet.condition for jet in jets):
-                function = np.logical_or
-            ends, partials = derivatives.of(function, [jet.ends for jet in jets], [bool(jet.slopes) for jet in jets])
-            answer = compose(ends, zip(jets, partials, strict=True))
-            logical = function in (np.multiply, np.minimum, np.maximum) and all(jet.condition for jet in jets)
-            answer.condition = logical or function.__name__ in derivatives.CONDITIONS
-            return answer
+                return _apply(np.square, jets[:1])
+            return _apply(function, jets)
         raise TypeError(f"jets have no rule for this use of {function.__name__}")
 
     def __array_function__(self, function: Callable, types: Any, args: Sequence[Any], options: dict[str, Any]) -> Any:
         name = function.__name__
-        if "out" in options:
+        if not options.keys().isdisjoint(["out", "initial", "where"]):
             return NotImplemented
         if name in _FUNCTIONS:
             return _FUNCTIONS[name](*args, **options)
@@ -118,7 +112,7 @@ class Jet(NDArrayOperatorsMixin):
         return linear(lambda x: function(x, *args[1:], **options), args[0]) if name in _LINEAR else NotImplemented
 
     def __getitem__(self, index: Any) -> Jet:
-        return linear(lambda x: x[index], self)
+        return _like([self], linear(lambda x: x[index], self))
 
     def __len__(self) -> int:
         return len(self.low)
@@ -195,6 +189,31 @@ def linear(function: Callable[..., Array], *operands: Any) -> Jet:
     return Jet(*apply([jet.ends for jet in jets]), slopes)
 
 
+def _apply(function: np.ufunc, jets: Sequence[Jet]) -> Jet:
+    """Apply an elementary function."""
+    name, conditions = function.__name__, all(jet.condition for jet in jets)
+    if name in _BITWISE and not (conditions and all(np.all(jet.high <= 1) for jet in jets)):
+        raise TypeError(f"jets follow {name} on True and False only")
+    if name == "add" and conditions:
+        return _count_or_either(*jets)
+    ends, partials = derivatives.of(function, [jet.ends for jet in jets], [bool(jet.slopes) for jet in jets])
+    answer = compose(ends, zip(jets, partials, strict=True))
+    answer.condition = name in derivatives.CONDITIONS or (conditions and name in _KEEP_CONDITIONS)
+    return answer
+
+
+def _count_or_either(first: Jet, second: Jet) -> Jet:
+    """Enclose both meanings of adding conditions: numpy's `+` is "or", but its `sum` counts, and so does Python."""
+    ends, share = Cut(np.maximum(first.low, second.low), first.high + second.high), Cut(np.zeros(()), np.ones(()))
+    return _like([first, second], compose(ends, [(first, share), (second, share)]))
+
+
+def _like(operands: Sequence[Jet], answer: Jet) -> Jet:
+    """Mark the answer as a condition if all its operands are."""
+    answer.condition = all(jet.condition for jet in operands)
+    return answer
+
+
 def _where(condition: Any, first: Any, second: Any) -> Jet:
     """Choose between two jets. Where the condition may change, the value may jump along every side that moves it."""
     condition, first, second = as_jet(condition), as_jet(first), as_jet(second)
@@ -207,7 +226,7 @@ def _where(condition: Any, first: Any, second: Any) -> Jet:
     columns = {**first.slopes, **second.slopes}
     slopes = {column: choose(first.slopes.get(column, _FLAT), second.slopes.get(column, _FLAT)) for column in columns}
     chosen, jump = Jet(*choose(first.ends, second.ends), slopes), np.where(surely == possibly, 0, np.inf)
-    return compose(chosen.ends, [(chosen, derivatives.ONE), (condition, Cut(-jump, jump))])
+    return _like([first, second], compose(chosen.ends, [(chosen, derivatives.ONE), (condition, Cut(-jump, jump))]))
 
 
 def _clip(value: Any, a_min: Any = None, a_max: Any = None) -> Any:
@@ -232,6 +251,8 @@ _FUNCTIONS: dict[str, Callable[..., Any]] = {
     "min": functools.partial(_fold, np.minimum),
     "max": functools.partial(_fold, np.maximum),
 }
+_BITWISE = {"bitwise_and", "bitwise_or", "invert"}
+_KEEP_CONDITIONS = {"multiply", "square", "minimum", "maximum", "absolute", "floor", "ceil", "trunc"}
 _OF_SHAPE = {"shape", "ndim", "size", "zeros_like", "ones_like"}
 _JOINS = {"stack", "concatenate"}
 _LINEAR = {

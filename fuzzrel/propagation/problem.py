@@ -14,7 +14,7 @@ from fuzzrel.numerics import Array, Estimate, chunks
 from fuzzrel.propagation.inputs import Input, Point, Variable
 from fuzzrel.propagation.jets import Jet, as_jet
 from fuzzrel.propagation.quantity import Quantity, variables_of
-from fuzzrel.propagation.simplex import Simplex
+from fuzzrel.propagation.simplex import Groups
 
 BATCH = 2**17  # points in one call of a model
 _STEP = 1e-7  # of a difference quotient, as a share of the box's width
@@ -42,7 +42,7 @@ class Scenario:
     quantity: Quantity
     variables: Sequence[Variable]
     fixed: Mapping[Variable, float]
-    doubts: set[str] = field(default_factory=set)
+    estimated: set[str] = field(default_factory=set)
     """Holds the quantity's name once a call has given an estimate in place of an exact value."""
 
     def point(self, columns: Any) -> Point:
@@ -59,7 +59,7 @@ class Scenario:
         if at.inexact:
             answer = Estimate(answer.value if isinstance(answer, Estimate) else answer, *np.full(2, np.nan))
         if isinstance(answer, Estimate):
-            self.doubts.add(self.quantity.name)
+            self.estimated.add(self.quantity.name)
         parts = [np.broadcast_to(part, shape) for part in (answer if isinstance(answer, Estimate) else [answer])]
         if np.isnan(parts[0]).any():
             where = np.unravel_index(np.isnan(parts[0]).argmax(), shape)
@@ -79,7 +79,10 @@ class Scenario:
         sides = enumerate(zip(np.ascontiguousarray(low.T), np.ascontiguousarray(high.T), strict=True))
         columns = [Jet.variable(column, *ends) if (ends[0] < ends[1]).any() else ends[0] for column, ends in sides]
         at = Ranges(self.point(columns).values)
-        return as_jet((self.quantity.enclosure or self.quantity.function)(at, **axes))
+        answer = (self.quantity.enclosure or self.quantity.function)(at, **axes)
+        if at.inexact or isinstance(answer, Estimate):
+            raise TypeError("an estimate encloses nothing")
+        return as_jet(answer)
 
     def on_grid(self, points: Array) -> tuple[Array, Estimate | None]:
         """Evaluate each row of `points` at every cell of the axes; an inexact function also gives its limits."""
@@ -110,8 +113,16 @@ class Problems:
     high: Array
     sign: Array
     axes: Mapping[str, Array]
-    groups: Sequence[tuple[Simplex, list[int]]]
+    groups: Groups
     """The simplexes that are still free, with their columns."""
+
+    @staticmethod
+    def over_cells(scenario: Scenario, low: Array, high: Array, sign: Array, groups: Groups) -> Problems:
+        """Repeat each box for every cell of the quantity's axes."""
+        quantity = scenario.quantity
+        shape, box = (len(low), *quantity.shape), np.repeat(np.arange(len(low)), math.prod(quantity.shape))
+        axes = {name: np.broadcast_to(x, shape).ravel() if x.ndim else x for name, x in quantity.grid.items()}
+        return Problems(scenario, low[box], high[box], sign[box], axes, groups)
 
     def __len__(self) -> int:
         return len(self.low)

@@ -18,7 +18,7 @@ from fuzzrel.numerics import Array
 from fuzzrel.propagation.directions import EITHER, Direction
 from fuzzrel.propagation.jets import Work
 from fuzzrel.propagation.problem import Problems
-from fuzzrel.propagation.simplex import SLACK, fill, reachable
+from fuzzrel.propagation.simplex import fill
 from fuzzrel.uncertainty.cuts import Cut
 from fuzzrel.uncertainty.ranges import multiply
 
@@ -26,6 +26,7 @@ _ZERO = 1e-15  # a gap below this share of the quantity's size is rounding error
 _PLAIN_SIDES = 12  # a box with more free sides counts as several against the budget
 _PLAIN_WORK = 2500  # likewise one whose enclosure takes more interval products
 _CALL_WORK = 1000  # products that take as long as one call on a single interval
+_PROGRAMME_PRICE = 100  # boxes that take as long as one linear programme
 _FEW = 128  # boxes, which take less time than the call that encloses them
 _ENTRIES = 2**18  # boxes × sides in one call
 _log = logging.getLogger(__name__)
@@ -46,7 +47,9 @@ class _Budget:
 
     def __init__(self, problems: Problems, budget: int) -> None:
         self.left, self.shared = np.full(len(problems), float(budget)), budget * (4 + len(problems) / 800)
-        self.price = self._least_price = max(1, (problems.low < problems.high).any(axis=0).sum() / _PLAIN_SIDES)
+        sides = (problems.low < problems.high).any(axis=0).sum()
+        programmes = sum(simplex.matrix is not None for simplex, _ in problems.groups)
+        self.price = self._least_price = max(1, sides / _PLAIN_SIDES) + _PROGRAMME_PRICE * programmes
         self.batch, self._most = _FEW, _ENTRIES // max(problems.low.shape[1], 8)
         self._budget = budget
 
@@ -70,6 +73,24 @@ class _Budget:
         return granted
 
 
+def by_slope(problems: Problems, x: Array, cost: Array) -> Array:
+    """Return a cost that no point is below, or NaN, for a cost that is monotone along every line of one simplex.
+
+    The level sets of such a function are planes. So a point is the best if its slope leads up in every feasible
+    direction (Arrow and Enthoven, 1961), but only if that is a true slope and not 0: not on a plateau, kink or jump.
+    """
+    ((simplex, columns),) = problems.groups
+    slope, (best, worst) = problems.slope(x, cost), np.array([x, x])
+    ends = problems.low[:, columns], problems.high[:, columns]
+    best[:, columns], error = simplex.optimum(slope[:, columns], *ends)
+    worst[:, columns] = simplex.cheapest(-slope[:, columns], *ends)
+    fall, rise = (np.einsum("rc,rc->r", slope, move) for move in (x - best, worst - x))
+    with np.errstate(invalid="ignore"):
+        risen = (problems.cost(x + 1e-4 * (worst - x)) - cost) / 1e-4
+        true_slope = (rise > 0) & (np.abs(risen - rise) <= 1e-2 * rise)
+        return np.where(true_slope & (fall + error <= 1e-8 * np.abs(cost) + _ZERO * rise), cost, np.nan)
+
+
 def branch_and_bound(
     problems: Problems,
     x: Array,
@@ -89,7 +110,6 @@ def branch_and_bound(
     two_ended = np.array([direction is EITHER for direction in directions])
     two_ended[problems.grouped] = False
     account = _Budget(problems, budget)
-    constrained = any(simplex.matrix is not None for simplex, _ in problems.groups)
     row, boxes, floor = np.arange(len(cost)), problems, np.full(len(cost), -np.inf)
     while len(row):
         if (found := _enclose(boxes, account)) is None:
@@ -97,6 +117,8 @@ def branch_and_bound(
         ends, slopes = found
         faces = _faces(boxes, slopes)
         centre, fall = _centred(faces, slopes)
+        lost = np.isnan(centre).any(axis=1)  # a programme found no feasible point
+        centre[lost], ends.lower[lost], ends.upper[lost] = x[row[lost]], -np.inf, np.inf
         value, new = cost[row], np.flatnonzero((centre != x[row]).any(axis=1))
         value[new] = boxes[new].cost(centre[new])
         known = [value, *seen] if boxes is problems else [value]
@@ -105,9 +127,6 @@ def branch_and_bound(
             return x, cost, np.full(len(cost), np.nan)
         with np.errstate(invalid="ignore"):
             floor = np.fmax(np.fmax(floor, ends.lower), value - fall)
-        if constrained:  # the centres may break the constraints, so they serve for the outer bound only
-            outer = floor
-            break
         np.minimum.at(cost, row, value)
         leads = new[value[new] == cost[row[new]]]
         x[row[leads]] = centre[leads]
@@ -169,13 +188,24 @@ def _centred(boxes: Problems, slopes: Cut) -> tuple[Array, Array]:
     """Return a point of each box, and the most by which the cost can fall from there.
 
     The point is Baumann's, which makes that fall least. In a simplex it is the vertex that the middle slopes favour,
-    and one member takes up the changes of the others, so that only differences of slopes count.
+    and one member takes up the changes of the others, so that only differences of slopes count. Under constraints
+    that vertex is the optimum of a programme, or NaN, and only the slopes' distances from their middles count. A box
+    without a feasible point falls by −inf.
     """
     low, high, least, most = boxes.low, boxes.high, slopes.lower.copy(), slopes.upper.copy()
     with np.errstate(all="ignore"):
         share = np.where(np.isfinite(most - least) & (most > least), least / (least - most), 0.5)
         centre = np.clip(low + share * (high - low), low, high)
-        for _, columns in boxes.groups:
+        error = np.zeros(len(low))
+        for simplex, columns in boxes.groups:
+            if simplex.matrix is not None:
+                middle = np.nan_to_num((least + most)[:, columns] / 2, posinf=0, neginf=0)
+                centre[:, columns], own = simplex.optimum(middle, low[:, columns], high[:, columns])
+                least[:, columns] -= middle
+                most[:, columns] -= middle
+                centre[own == np.inf] = np.nan
+                error += own
+                continue
             middle = np.nan_to_num(least[:, columns] + most[:, columns])
             centre[:, columns] = vertex = fill(middle, low[:, columns], high[:, columns])
             last_filled = np.where(vertex > low[:, columns], middle, -np.inf).argmax(axis=1)
@@ -183,7 +213,8 @@ def _centred(boxes: Problems, slopes: Cut) -> tuple[Array, Array]:
             least[:, columns] -= slopes.upper[taker][:, None]
             most[:, columns] -= slopes.lower[taker][:, None]
             least[taker] = most[taker] = 0
-        return centre, -multiply(Cut(least, most), Cut(low - centre, high - centre)).lower.sum(axis=1)
+        fall = error - multiply(Cut(least, most), Cut(low - centre, high - centre)).lower.sum(axis=1)
+    return centre, np.where(np.isnan(error), -np.inf, np.where(error == np.inf, np.inf, fall))
 
 
 def _divisible(boxes: Problems) -> Array:
@@ -192,19 +223,19 @@ def _divisible(boxes: Problems) -> Array:
 
 
 def _branch(
-    boxes: Problems, faces: Problems, doubt: Array, whole: Array, two_ended: Array, few: float
+    boxes: Problems, faces: Problems, spread: Array, whole: Array, two_ended: Array, few: float
 ) -> tuple[Problems, Array]:
     """Return the boxes to visit next, and the place of each one's parent.
 
-    A face that has lost most of its box's doubt is enclosed again as it is. The others are split across the side of
-    most doubt (width × range of slope), and more than once while they are few.
+    A face that has lost most of its box's error is enclosed again as it is. The others are split across the side of
+    most error (width × `spread` of the slope), and more than once while they are few.
     """
     with np.errstate(invalid="ignore"):
-        doubt = np.where(np.isfinite(doubt), doubt, 1e100 / np.where(whole > 0, whole, 1)) + 1e-300
-    before, after = (((part.high - part.low) * doubt).sum(axis=1) for part in (boxes, faces))
+        spread = np.where(np.isfinite(spread), spread, 1e100 / np.where(whole > 0, whole, 1)) + 1e-300
+    before, after = (((part.high - part.low) * spread).sum(axis=1) for part in (boxes, faces))
     parent, due = np.arange(len(faces)), after > 0.6 * before
     for _ in range(int(np.clip(math.log2(few / max(len(faces), 1) + 1), 1, 4))):
-        weight = np.where(_divisible(faces), (faces.high - faces.low) * doubt[parent], -1)
+        weight = np.where(_divisible(faces), (faces.high - faces.low) * spread[parent], -1)
         cut = np.flatnonzero(due[parent] & (weight.max(axis=1) >= 0))
         side, twins = weight[cut].argmax(axis=1), len(faces) + np.arange(len(cut))
         low, high = faces.low[cut, side], faces.high[cut, side]
@@ -212,9 +243,9 @@ def _branch(
         faces, parent = faces[order], parent[order]
         faces.high[cut, side] = np.where(two_ended[side], low, middle)
         faces.low[twins, side] = np.where(two_ended[side], high, middle)
-        for _, columns in faces.groups:
+        for simplex, columns in faces.groups:
             own = faces.low[:, columns], faces.high[:, columns]
-            feasible = (own[0].sum(axis=1) <= 1 + SLACK) & (own[1].sum(axis=1) >= 1 - SLACK)
-            faces.low[:, columns], faces.high[:, columns] = reachable(*own)
+            feasible = simplex.may_sum(*own)
+            faces.low[:, columns], faces.high[:, columns] = simplex.narrowed(*own)
             faces, parent = faces[np.flatnonzero(feasible)], parent[feasible]
     return faces, parent

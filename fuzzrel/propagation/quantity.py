@@ -6,7 +6,7 @@ import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property, partial
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, SupportsIndex
 
 import numpy as np
 
@@ -14,9 +14,11 @@ from fuzzrel.errors import LimitError, ModelError
 from fuzzrel.numerics import Array, Estimate, floats
 from fuzzrel.propagation.directions import RISING, Direction, through
 from fuzzrel.propagation.inputs import Input, Point, Variable
+from fuzzrel.propagation.packing import packed
 from fuzzrel.propagation.simplex import Simplex
 
 MOST_TIMES = 1_000_000
+NEGLIGIBLE = 1e-7  # the relative error of a numerical step that leaves a value exact: a tenth of a proof's tolerance
 PROBABILITIES = frozenset({
     "availability", "unavailability", "mean_availability", "renewal_availability", "renewal_unavailability",
     "reliability", "unreliability", "risk", "top_event", "average_top_event", "state_probability", "efficiency", "lolp",
@@ -45,7 +47,7 @@ class Quantity:
     axes: Mapping[str, Array] = field(default_factory=dict)
     """Vectors, each a dimension of the result, and single numbers, which label it. Steady state is time inf."""
     simplexes: Mapping[Simplex, Ranking | None] = field(default_factory=dict)
-    """Inputs that sum to 1. Their direction is EITHER where the function is linear in the group, else UNKNOWN."""
+    """Inputs that sum to 1. Their direction is EITHER if the function is monotone along each line of the group."""
     steady: Mapping[Input, Direction] = field(default_factory=dict)
     """Directions that hold at time inf only."""
     assumes: frozenset[Input] = frozenset()
@@ -64,6 +66,11 @@ class Quantity:
     """For an axis of whole numbers from 0, such as states or events, the name of each."""
     terms: Sequence[Quantity] = ()
     """The quantities that this one is a formula of."""
+    bounder: Callable[..., Any] | None = None
+    """`bounder(scenario, low, high, options)` gives the `Extremes` by a method of the model's own, or None."""
+
+    def __reduce_ex__(self, protocol: SupportsIndex) -> tuple[Any, ...]:
+        return packed(self)
 
     @cached_property
     def shape(self) -> tuple[int, ...]:
@@ -98,13 +105,21 @@ class Quantity:
 
     def value(self, at: Point, axes: Mapping[str, Array]) -> Array:
         """Evaluate the function for use in another. Its limits of error are left out, and noted on the point."""
-        answer = self.function(at, **axes)
-        if not isinstance(answer, Estimate):
-            return answer
-        at.inexact |= not np.all(
-            (answer.high - answer.low <= 1e-9 * np.abs(answer.value)) | (answer.low == answer.high)
-        )
-        return answer.value
+        return accepted(at, self.function(at, **axes))
+
+
+def accepted(at: Point, answer: Array | Estimate) -> Array:
+    """Return the value of a numerical step, and mark the point inexact unless its error is known to be negligible.
+
+    This is the one place where an approximation earns its proof.
+    """
+    if not isinstance(answer, Estimate):
+        return answer
+    value, low, high = answer
+    with np.errstate(invalid="ignore"):
+        narrow = np.maximum(high - value, value - low) <= NEGLIGIBLE * np.abs(value) + 1e-290
+    at.inexact |= not np.all(narrow | (low == high))
+    return value
 
 
 def value_of(input_: Input, at: Point) -> Array:

@@ -1,60 +1,20 @@
-"""The search for extremes where no theorem places them: corners, scattered starts, then descent."""
+"""The search for extremes where no theorem places them: descent from the best starts, and ways out where it stalls."""
 
 from __future__ import annotations
 
-import math
-from collections.abc import Sequence
-
 import numpy as np
 
-from fuzzrel.numerics import Array, chunks
-from fuzzrel.propagation.problem import BATCH, Problems, Scenario
+from fuzzrel.numerics import Array
+from fuzzrel.propagation.problem import Problems
 from fuzzrel.propagation.simplex import Simplex, project
 
 _FLAT = 1e-9  # descent stops where the slope promises less than this share of the value
 _SETTLED = 1e-12  # or where a step gains less than this
+_NOISE = 2e-8  # of a slope by differences, over the whole side, as a share of the value
 _KINK = 1e-3  # a point that stalls while its slope promises this much is not on a smooth floor
 _ROUNDS, _TRIES, _HOPS, _RATTLES = 40, 6, 5, 100
 _MOST_POLISHED = 200
-Groups = Sequence[tuple[Simplex, list[int]]]
-
-
-def corners(scenario: Scenario, low: Array, high: Array, free: Array) -> Array:
-    """Evaluate every corner of each box: shape (boxes, corners, cells). The first free column is the top bit.
-
-    Each free variable gets an axis of its own, so a block of the model is solved at its own corners only.
-    """
-    quantity = scenario.quantity
-    tail = (1,) * len(quantity.shape)
-    parts = []
-    for rows in chunks(len(low), BATCH // (2 ** len(free) * math.prod(quantity.shape))):
-        count = rows.stop - rows.start
-        columns = [column.reshape(count, *(1,) * len(free), *tail) for column in low[rows].T]
-        for axis, index in enumerate(free):
-            ends = np.column_stack([low[rows, index], high[rows, index]])
-            columns[index] = ends.reshape(count, *(1,) * axis, 2, *(1,) * (len(free) - axis - 1), *tail)
-        values = scenario.values(columns, quantity.grid, (count, *(2,) * len(free), *quantity.shape))
-        parts.append(values.reshape(count, 2 ** len(free), -1))
-    return np.concatenate(parts)
-
-
-def scattered(low: Array, high: Array, groups: Groups, *, inside: int, vertices: int) -> Array:
-    """Return feasible points of each box, shape (boxes, points, columns): the centre, others inside, and vertices."""
-    rng = np.random.default_rng(0)
-    width = low.shape[1]
-    strata = rng.permuted(np.tile(np.arange(inside), (width, 1)), axis=1).T
-    shares = [np.full((1, width), 0.5), (strata + rng.random(strata.shape)) / max(inside, 1)]
-    shares.append(rng.integers(2, size=(vertices, width)))
-    share = np.concatenate(shares)
-    points = np.clip((1 - share) * low[:, None] + share * high[:, None], low[:, None], high[:, None])
-    for simplex, columns in groups:
-        ends = low[:, None, columns], high[:, None, columns]
-        if simplex.matrix is None:
-            points[..., columns] = project(points[..., columns], *ends)
-        else:  # each vertex costs a linear programme, so a few serve all the points
-            found = simplex.cheapest(rng.normal(size=(3, len(columns))), *ends)
-            points[..., columns] = rng.dirichlet(np.ones(3), size=len(share)) @ found
-    return points
+_SCAN = 33  # points across a side along which the cost moves in steps
 
 
 def descend(problems: Problems, x: Array, cost: Array) -> tuple[Array, Array]:
@@ -164,14 +124,75 @@ def hop(problems: Problems, x: Array, cost: Array) -> tuple[Array, Array]:
             low, high = part.low[:, column], part.high[:, column]
             trials = np.repeat(x[None, live], len(share), axis=0)
             trials[..., column] = np.clip((1 - share) * low + share * high, low, high)
-            tried = part.cost(trials)
-            better = np.flatnonzero(tried.min(axis=0) < cost[live] - _FLAT * _size(cost[live]))
-            best = tried.argmin(axis=0)[better], better
-            x[live[better]], cost[live[better]] = trials[best], tried[best]
+            x[live], cost[live] = _best_of(part, x[live], cost[live], trials)
         if not (live := live[cost[live] < before]).size:
             break
         x[live], cost[live] = descend(problems[live], x[live], cost[live])
     return x, cost
+
+
+def across_steps(problems: Problems, x: Array, cost: Array) -> tuple[Array, Array]:
+    """Leave the plateaus of a function that moves in steps, on which slopes say nothing, and descend again."""
+    x, cost, live = x.copy(), cost.copy(), np.flatnonzero(np.isfinite(cost))
+    for _ in range(_HOPS):
+        if not live.size:
+            break
+        part, before = problems[live], cost[live]
+        blind = _on_steps(part, x[live], before)
+        for column in np.setdiff1d(np.flatnonzero(blind.any(axis=0)), problems.grouped):
+            rows = live[blind[:, column]]
+            x[rows], cost[rows] = _scan(problems[rows], x[rows], cost[rows], column)
+        for simplex, columns in problems.groups:
+            if (rows := live[blind[:, columns].any(axis=1)]).size:
+                x[rows], cost[rows] = _lean(problems[rows], x[rows], cost[rows], simplex, columns)
+        if (live := live[cost[live] < before]).size:
+            x[live], cost[live] = descend(problems[live], x[live], cost[live])
+    return x, cost
+
+
+def _on_steps(problems: Problems, x: Array, cost: Array) -> Array:
+    """Mark the sides along which the slope is mere rounding, or promises a fall that descent could not deliver."""
+    slope, size, width = problems.slope(x, cost), np.abs(cost)[:, None], problems.high - problems.low
+    fall = np.maximum(slope * (x - problems.low), slope * (x - problems.high))
+    fall[:, problems.grouped] = 0
+    return (width > 0) & ((np.abs(slope) * width <= _NOISE * size) | (fall > size))
+
+
+def _scan(problems: Problems, x: Array, cost: Array, column: int) -> tuple[Array, Array]:
+    """Try even steps along one side, where a few show that it matters, and then finer ones about the best."""
+
+    def line(rows: Array, start: Array, stop: Array, count: int) -> Array:
+        trials = np.repeat(x[None, rows], count, axis=0)
+        trials[..., column] = np.linspace(np.maximum(start, low[rows]), np.minimum(stop, high[rows]), count)
+        return trials
+
+    x, cost, low, high = x.copy(), cost.copy(), problems.low[:, column], problems.high[:, column]
+    tried = problems.cost(line(np.arange(len(x)), low, high, 4))
+    rows = np.flatnonzero((np.abs(tried - cost) > _FLAT * np.abs(cost)).any(axis=0))
+    reach = (high - low)[rows]
+    for count in (_SCAN, 9, 9) if rows.size else ():
+        trials = line(rows, x[rows, column] - reach, x[rows, column] + reach, count)
+        x[rows], cost[rows] = _best_of(problems[rows], x[rows], cost[rows], trials)
+        reach = np.ptp(trials[..., column], axis=0) / (count - 1)
+    return x, cost
+
+
+def _lean(problems: Problems, x: Array, cost: Array, simplex: Simplex, columns: list[int]) -> tuple[Array, Array]:
+    """Try the vertices at which one member of a simplex is greatest or least, with the others filled in order."""
+    size = len(columns)
+    ramp = np.arange(size) / (size * 1e3)
+    pulls = np.vstack([ramp - np.eye(size), np.eye(size) - ramp])[:, None]
+    trials = np.repeat(x[None], len(pulls), axis=0)
+    trials[..., columns] = simplex.cheapest(pulls, problems.low[:, columns], problems.high[:, columns])
+    return _best_of(problems, x, cost, trials)
+
+
+def _best_of(problems: Problems, x: Array, cost: Array, trials: Array) -> tuple[Array, Array]:
+    """Move each row to the best of its `trials`, which lie along a first axis, if that is a gain."""
+    tried = problems.cost(trials)
+    best = tried.argmin(axis=0), np.arange(len(x))
+    better = tried[best] < cost - _FLAT * _size(cost)
+    return np.where(better[:, None], trials[best], x), np.where(better, tried[best], cost)
 
 
 def _vertex(problems: Problems, x: Array, slope: Array) -> Array:
@@ -220,15 +241,11 @@ def _polish(problem: Problems, x: Array, cost: float) -> tuple[Array, float]:
 
     rules = []
     for simplex, columns in problem.groups:
-        select = np.eye(len(x))[columns]
-        rest = 1 - low[columns].sum()
-        rules.append(optimize.LinearConstraint(select.sum(axis=0) * width, rest, rest))
-        if simplex.matrix is not None:
-            rules.append(
-                optimize.LinearConstraint(
-                    simplex.matrix @ select * width, ub=simplex.limits - simplex.matrix @ low[columns]
-                )
-            )
+        select, (sums, matrix, limits) = np.eye(len(x))[columns] * width, simplex.programme
+        rest = 1 - sums @ low[columns]
+        rules.append(optimize.LinearConstraint(sums @ select, rest, rest))
+        if len(matrix):
+            rules.append(optimize.LinearConstraint(matrix @ select, ub=limits - matrix @ low[columns]))
     found = optimize.minimize(
         objective,
         (x - low) / np.where(width > 0, width, 1),
@@ -240,5 +257,6 @@ def _polish(problem: Problems, x: Array, cost: float) -> tuple[Array, float]:
         options={"maxiter": 200},
     )
     obeys = all(np.min(rule.residual(found.x)) > -1e-12 for rule in rules)
+    obeys &= all(simplex.programme.admits(place(found.x)[0, columns]) for simplex, columns in problem.groups)
     value = problem.cost(place(found.x))[0]
     return (place(found.x)[0], value) if obeys and value < cost else (x, cost)

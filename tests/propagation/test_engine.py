@@ -202,7 +202,7 @@ def test_bad_input_is_named(call, message):
 def test_many_corners_of_many_cells_are_held_in_parts(monkeypatch):
     import tracemalloc
 
-    monkeypatch.setattr("fuzzrel.propagation.engine._MOST_HELD", 2**19)
+    monkeypatch.setattr("fuzzrel.propagation.starts.MOST_HELD", 2**19)
     rates = {(1, 0): Triangular(1, 2, 3), (0, 1): Triangular(5, 6, 7)}
     system = fr.parallel([fr.MarkovElement(f"unit {index}", {0: 0, 1: 2**index}, rates) for index in range(5)])
     times = np.linspace(0.1, 1, 10)
