@@ -23,6 +23,7 @@ from .models.fault_trees import FaultTree as FaultTree
 from .models.lifetimes import Exponential as Exponential
 from .models.lifetimes import Lifetime as Lifetime
 from .models.lifetimes import Weibull as Weibull
+from .models.markov import MarkovChain as MarkovChain
 from .models.markov import MarkovElement as MarkovElement
 from .models.multistate import DemandCurve as DemandCurve
 from .models.multistate import Element as Element

@@ -120,7 +120,7 @@ class Parser:
 
     def __init__(self, grammar: Grammar, text: str, field: str, *, source: str | None = None) -> None:
         self.grammar, self.text, self.field, self.source = grammar, text, field, source
-        self._nesting = 0
+        self._expressions = self._operands = 0  # how many are being read, one inside the other
         self.seek(0)
 
     # Tokens
@@ -173,7 +173,7 @@ class Parser:
         while not self.accept(closing):
             items.append(read())
             if self.word != closing:
-                self.expect(",", f"',' or {closing!r}")
+                self.expect(",", "a comma or a closing bracket")
         return items
 
     # Expressions
@@ -186,13 +186,15 @@ class Parser:
 
     def expression(self, loosest: int = 0) -> Node:
         """Read as far as an expression goes, with the operators from the level `loosest` on."""
-        self._nesting += 1
-        if self._nesting > self.grammar.most_depth + 1:
+        self._expressions += 1
+        self._operands += 1
+        if self._operands > self.grammar.most_depth + 1 or self._expressions > 2 * self.grammar.most_depth + 2:
             raise self._too_deep()
         node = self._prefixed()
+        self._operands -= 1
         while (rank := self.grammar.infixes.get(self.word or "", -1)) >= loosest:
             node = self._joined(node, rank)
-        self._nesting -= 1
+        self._expressions -= 1
         return node
 
     def operand(self) -> Node:
@@ -217,7 +219,7 @@ class Parser:
     def node(self, kind: str, text: str, place: int, operands: Sequence[Node]) -> Node:
         """Return a node over some operands, unless it is too deep to be walked."""
         depth = 1 + max((operand.depth for operand in operands), default=0)
-        if depth > self.grammar.most_depth:
+        if depth > 2 * self.grammar.most_depth:
             raise self._too_deep()
         return Node(kind, text, place, tuple(operands), depth)
 
@@ -274,7 +276,7 @@ class Parser:
         return self.node("operator", symbol, place, [*operands, self.expression(rank)])
 
     def _too_deep(self) -> LimitError:
-        fix = f"nests more than {self.grammar.most_depth} deep; give its inner parts names"
+        fix = f"nests more than {self.grammar.most_depth} deep; give the nested parts names"
         return LimitError(self.field, None, fix, self.error(self.token, fix).source)
 
 

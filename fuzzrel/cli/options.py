@@ -123,7 +123,7 @@ seed = click.option("--seed", type=click.IntRange(min=0), default=0, metavar="N"
 def source(command: Callable[..., None]) -> Callable[..., None]:
     """Add the files of a model, --set, --top and --deviates, which reach the command as one argument, `model`."""
 
-    @click.argument("paths", metavar="MODEL...", type=FILE, nargs=-1, required=True)
+    @click.argument("model", metavar="MODEL...", type=FILE, nargs=-1, required=True)
     @settings
     @click.option("--top", metavar="GATE", help="The gate of a fault tree to analyse.")
     @click.option(
@@ -132,9 +132,9 @@ def source(command: Callable[..., None]) -> Callable[..., None]:
         help="Whether Open-PSA's random deviates stand at their means or are sampled.",
     )
     @functools.wraps(command)
-    def joined(paths: tuple[Path, ...], settings: dict[str, Any], **others: Any) -> None:
+    def joined(model: tuple[Path, ...], settings: dict[str, Any], **others: Any) -> None:
         given = {name: value for name in ("top", "deviates") if (value := others.pop(name)) is not None}
-        command(model=ModelSource(paths, settings, given), **others)
+        command(model=ModelSource(model, settings, given), **others)
 
     return joined
 

@@ -10,17 +10,26 @@ from typing import NamedTuple, TypeAlias
 
 from fuzzrel.diagnosis.variables import LinguisticVariable
 from fuzzrel.errors import LimitError, ModelError, choose_from
+from fuzzrel.expressions import Grammar, Node, Parser, left, prefix
 
 MOST_RULES = 20_000
 MOST_NESTING = 50
 
 _KEYWORDS = frozenset({"if", "then", "is", "and", "or", "not", "with"})
 _QUOTED = r'"(?:[^"]|"")+"'
-_TOKEN = re.compile(rf'{_QUOTED}|[()="]|[^\s()="]+')
 _PLAIN = re.compile(r"[^\W\d]\w*(?: \w+)*")
 _NUMBER = r"(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?"
 _SUMMAND = re.compile(rf"\s*([+−-]?)\s*(?:({_NUMBER})\s*(?:[*×·](?=\s*[\w\"]))?)?\s*({_QUOTED}|[^\W\d][\w ]*)?\s*")
 _FORM = "a rule reads 'if SIGNAL is TERM and … then OUTPUT is TERM'"
+_RULES = Grammar(
+    [left("or"), left("and"), prefix("not")],
+    name=r'[^\s()="]++',
+    number="",
+    quoted=_QUOTED,
+    any_case=True,
+    most_depth=MOST_NESTING,
+    hint=f"{_FORM}, with double quotes round a name that holds a bracket or such a word",
+)
 
 
 class Symptom(NamedTuple):
@@ -124,8 +133,8 @@ def read_symptom(field: str, text: object) -> Symptom:
     if isinstance(text, tuple) and len(text) == 2:
         return Symptom(*text)
     reader = _Reader(str(text), field)
-    symptom = reader.factor(0)
-    if reader.tokens or not isinstance(symptom, Symptom):
+    symptom = _condition(reader.expression())
+    if reader.word != "" or not isinstance(symptom, Symptom):
         raise ModelError(field, text, "must be one symptom, written 'SIGNAL is TERM'")
     return symptom
 
@@ -152,56 +161,48 @@ def _unquote(word: str) -> str:
     return word[1:-1].replace('""', '"') if word.startswith('"') else " ".join(word.split())
 
 
-class _Reader:
-    """Recursive descent over one rule: "not" binds tightest, then "and", then "or"."""
+def _condition(node: Node) -> Condition:
+    if node.kind == "symptom":
+        return Symptom(node.text, node.operands[0].text)
+    return Compound(node.text, tuple(map(_condition, node.operands)))
+
+
+class _Reader(Parser):
+    """Reads one rule. Its operands are symptoms, and a name may have several words."""
 
     def __init__(self, text: str, field: str) -> None:
-        self.text, self.field = text.strip(), field
-        self.tokens = _TOKEN.findall(text.replace("“", '"').replace("”", '"') if '"' not in text else text)[::-1]
+        straight = text if '"' in text else text.replace("“", '"').replace("”", '"')
+        super().__init__(_RULES, straight.strip(), field)
 
     def rule(self) -> Rule:
         self.expect("if")
-        condition = self.condition(0)
+        condition = _condition(self.expression())
         self.expect("then")
-        output = self.name("the output")
+        output = self.name("the output").text
         conclusion: str | Linear
-        if self.take("="):
+        if self.accept("="):
             conclusion = self.formula()
         else:
             self.expect("is")
-            conclusion = self.name("a term")
-        weight = self.weight() if self.take("with") else 1.0
-        if self.tokens:
-            raise self.refuse("the end of the rule, which has one conclusion,")
+            conclusion = self.name("a term").text
+        weight = self.weight() if self.accept("with") else 1.0
+        self.expect("", "the end of the rule, which has one conclusion,")
         return Rule(condition, output, conclusion, weight)
 
-    def condition(self, depth: int) -> Condition:
-        alternatives = [[self.factor(depth)]]
-        while (either := self.take("or")) or self.take("and"):
-            alternatives += [[]] * either
-            alternatives[-1].append(self.factor(depth))
-        return all_of(map(all_of, alternatives), "or")
-
-    def factor(self, depth: int) -> Condition:
-        if depth > MOST_NESTING:
-            raise LimitError(self.field, self.text, f"is nested more than {MOST_NESTING} deep; split it into several")
-        if self.take("not"):
-            return Compound("not", (self.factor(depth + 1),))
-        if self.take("("):
-            inner = self.condition(depth + 1)
-            self.expect(")")
-            return inner
+    def operand(self) -> Node:
+        if self.word == "(":
+            return super().operand()
         signal = self.name("a signal")
         self.expect("is")
-        if self.take("not"):
-            return Compound("not", (Symptom(signal, self.name("a term")),))
-        return Symptom(signal, self.name("a term"))
+        denied = self.accept("not")
+        symptom = self.node("symptom", signal.text, signal.place, [self.name("a term")])
+        return self.node("operator", "not", signal.place, [symptom]) if denied else symptom
 
     def formula(self) -> Linear:
-        words = []
-        while self.tokens and self.tokens[-1].lower() != "with":
-            words.append(self.tokens.pop())
-        text, position = " ".join(words), 0
+        start = self.token.place
+        while self.word not in ("", "with"):
+            self.take()
+        text, position = re.sub(r"[^\S ]", " ", self.text[start : self.token.place]), 0
         sums: dict[str, float] = {}
         while position < len(text) or not sums:
             match = _SUMMAND.match(text, position)
@@ -216,31 +217,16 @@ class _Reader:
         return Linear(sums.pop("", 0.0), sums)
 
     def weight(self) -> float:
-        if not (self.tokens and re.fullmatch(_NUMBER, self.tokens[-1]) and float(self.tokens[-1]) <= 1):
-            raise self.refuse("a weight from 0 to 1")
-        return float(self.tokens.pop())
+        if not (re.fullmatch(_NUMBER, self.word or "") and float(self.token.text) <= 1):
+            raise self.unexpected("a weight from 0 to 1")
+        return float(self.take().text)
 
-    def name(self, role: str) -> str:
-        if self.tokens and re.fullmatch(_QUOTED, self.tokens[-1]):
-            return _unquote(self.tokens.pop())
-        words = []
-        while self.tokens and self.tokens[-1].lower() not in _KEYWORDS and self.tokens[-1][0] not in '()="':
-            words.append(self.tokens.pop())
+    def name(self, wanted: str = "a name") -> Node:
+        if self.token.kind == "quoted":
+            return self.take()
+        first, words = self.token, []
+        while self.token.kind == "name" and self.word not in _KEYWORDS:
+            words.append(self.take().text)
         if not words:
-            raise self.refuse(role)
-        return " ".join(words)
-
-    def take(self, word: str) -> bool:
-        found = bool(self.tokens) and self.tokens[-1].lower() == word
-        if found:
-            self.tokens.pop()
-        return found
-
-    def expect(self, word: str) -> None:
-        if not self.take(word):
-            raise self.refuse(repr(word))
-
-    def refuse(self, wanted: str) -> ModelError:
-        place = f"where {self.tokens[-1]!r} stands" if self.tokens else "at its end"
-        fix = f"needs {wanted} {place}; {_FORM}, with double quotes round a name that holds a bracket or such a word"
-        return ModelError(self.field, self.text, fix)
+            raise self.unexpected(wanted)
+        return first._replace(text=" ".join(words))

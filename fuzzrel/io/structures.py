@@ -6,9 +6,10 @@ import re
 import warnings
 from collections import Counter
 from collections.abc import Callable, Mapping
-from typing import Any, NamedTuple
+from typing import Any
 
 from fuzzrel.errors import FuzzrelWarning, LimitError, ModelError, choose_from
+from fuzzrel.expressions import Grammar, Node, Parser
 from fuzzrel.io.schema import Section
 from fuzzrel.io.values import within
 from fuzzrel.models import structure
@@ -22,7 +23,7 @@ _GATES: dict[str, Callable[..., Any]] = {
     "consecutive": structure.consecutive,
 }
 _COUNTING = ("k_of_n", "consecutive")  # these take k first, and count each copy of a part
-_TOKEN = re.compile(r"""\s*+(?:([(),=\[\]])|"([^"]*+)"|'([^']*+)'|([^(),=\[\]"']++)|(["']))""")
+_STRUCTURES = Grammar(name=r"""[^(),=\[\]"'\s](?:\s*+[^(),=\[\]"'\s])*+""", number="", most_depth=MOST_NESTING)
 
 
 class Network(Section):
@@ -32,12 +33,6 @@ class Network(Section):
     source: str | int
     sink: str | int
     directed: bool = False
-
-
-class _Call(NamedTuple):
-    gate: str
-    arguments: list[Any]
-    options: dict[str, Any]
 
 
 class Structures:
@@ -83,7 +78,7 @@ class Structures:
 
     def _whole(self, field: str, given: str | Network, depth: int, options: dict[str, Any]) -> Any:
         if isinstance(given, str):
-            return self._node(field, _Parser(field, given).whole(), depth, options)
+            return self._node(field, _Parser(_STRUCTURES, given, field).whole(), depth, options)
         for index, link in enumerate(given.links):
             if len(link) != 3:
                 raise ModelError(f"{field}.links[{index}]", link, "must be [node, node, part]")
@@ -91,40 +86,34 @@ class Structures:
         with within(field):
             return structure.network(links, source=given.source, sink=given.sink, directed=given.directed, **options)
 
-    def _node(self, field: str, node: Any, depth: int, options: dict[str, Any]) -> Any:
+    def _node(self, field: str, node: Node, depth: int, options: dict[str, Any]) -> Any:
         if depth > MOST_NESTING:
             raise LimitError(
                 field, None, f"nests more than {MOST_NESTING} deep; join the parts of one gate in one call"
             )
-        if isinstance(node, str):
-            return self._name(field, node, depth, options)
-        if node.gate not in _GATES:
-            raise ModelError(field, node.gate, f"is not a gate; {choose_from(node.gate, _GATES)}")
-        known = ["count", "composition", *["ring"] * (node.gate == "consecutive")]
-        if unknown := next((key for key in node.options if key not in known), None):
-            raise ModelError(field, unknown, f"is not an option of {node.gate}; {choose_from(unknown, known)}")
-        if not isinstance(node.options.get("ring", False), bool):
-            raise ModelError(f"{field}.ring", node.options["ring"], "must be true or false")
-        options, arguments, k = options | node.options, node.arguments, []
-        if node.gate in _COUNTING:
-            k, arguments = (
-                [_literal(arguments[0]) if arguments and isinstance(arguments[0], str) else None],
-                arguments[1:],
-            )
+        if node.kind != "call":
+            return self._name(field, node.text, depth, options)
+        if node.text not in _GATES:
+            raise ModelError(field, node.text, f"is not a gate; {choose_from(node.text, _GATES)}")
+        options, k = options | _options(field, node), []
+        items = [item for item in node.operands if item.kind != "option"]
+        if node.text in _COUNTING:
+            k = [_literal(items.pop(0)) if items else None]
             if type(k[0]) is not int:
-                raise ModelError(field, node.gate, f"needs the number k first, as {node.gate}(2, A, B, C) has")
-        spread = [bool(k) and "count" not in options and self._copies(item) > 1 for item in arguments]
+                raise ModelError(field, node.text, f"needs the number k first, as {node.text}(2, A, B, C) has")
+        copies = [1 if item.kind == "call" else self._copies(item.text) for item in items]
+        counting = bool(k) and "count" not in options and any(count > 1 for count in copies)
         parts = [
-            self._counted_part(item) if each else self._node(field, item, depth + 1, {})
-            for item, each in zip(arguments, spread, strict=True)
+            self._counted_part(item.text) if counting and count > 1 else self._node(field, item, depth + 1, {})
+            for item, count in zip(items, copies, strict=True)
         ]
-        if any(spread):
-            options["count"] = [self._copies(item) for item in arguments]
+        if counting:
+            options["count"] = copies
         with within(field):
-            return _GATES[node.gate](*k, *parts, **options)
+            return _GATES[node.text](*k, *parts, **options)
 
-    def _copies(self, node: Any) -> int:
-        return self._counts.get(node, 1) if isinstance(node, str) else 1
+    def _copies(self, name: str) -> int:
+        return self._counts.get(name, 1)
 
     def _counted_part(self, name: str) -> Any:
         self._uses[name] += 1
@@ -152,72 +141,34 @@ class Structures:
         return structure.series(part, **options) if needs_gate else part
 
 
-class _Parser:
+class _Parser(Parser):
     """Reads `name`, or `gate(item, …, option=value)`, where a name with brackets or commas stands in quotes."""
 
-    def __init__(self, field: str, text: str) -> None:
-        self.field, self.text, self.tokens = field, text, _TOKEN.finditer(text.rstrip())
-        self.advance()
+    def operand(self) -> Node:
+        name = self.name()
+        return self.node("call", name.text, name.place, self.listed(self.argument)) if self.accept("(") else name
 
-    def advance(self) -> None:
-        token = next(self.tokens, None)
-        self.place = token.start(token.lastindex or 0) if token else len(self.text)
-        self.mark = (token[1] or token[5]) if token else "end"
-        self.word = "" if self.mark or not token else token[4].strip() if token[4] else token[2] or token[3] or ""
-
-    def refuse(self, wanted: str) -> ModelError:
-        near = self.text[max(self.place - 30, 0) : self.place + 20]
-        where = "at its end" if self.mark == "end" else f"at character {self.place + 1}"
-        return ModelError(self.field, near, f"needs {wanted} {where}")
-
-    def take(self, mark: str) -> bool:
-        if found := self.mark == mark:
-            self.advance()
-        return found
-
-    def name(self) -> str:
-        if self.mark:
-            raise self.refuse("a name")
-        word = self.word
-        self.advance()
-        return word
-
-    def whole(self) -> Any:
-        node = self.item(self.name(), 0)
-        if self.mark != "end":
-            raise self.refuse("nothing more")
-        return node
-
-    def item(self, name: str, depth: int) -> Any:
-        if not self.take("("):
-            return name
-        if depth >= MOST_NESTING:
-            raise LimitError(
-                self.field, None, f"nests more than {MOST_NESTING} deep; join the parts of one gate in one call"
-            )
-        call = _Call(name, [], {})
-        while not self.take(")"):
-            word = self.name()
-            if self.take("="):
-                call.options[word] = self.option()
-            else:
-                call.arguments.append(self.item(word, depth + 1))
-            if self.mark != ")" and not self.take(","):
-                raise self.refuse("a comma or a closing bracket")
-        return call
-
-    def option(self) -> Any:
-        if not self.take("["):
-            return _literal(self.name())
-        values = [_literal(self.name())]
-        while self.take(","):
-            values.append(_literal(self.name()))
-        if not self.take("]"):
-            raise self.refuse("a comma or a closing bracket")
-        return values
+    def argument(self) -> Node:
+        if self.token.kind == "mark" or self.peek()[:2] != ("mark", "="):
+            return self.expression()
+        key, mark = self.take(), self.take()
+        value = self.node("list", "", mark.place, self.listed(self.name, "]")) if self.accept("[") else self.name()
+        return self.node("option", key.text, key.place, [value])
 
 
-def _literal(word: str) -> Any:
-    if re.fullmatch(r"-?[0-9][0-9_]{0,30}", word):
-        return int(word.replace("_", ""))
-    return {"true": True, "false": False}.get(word.lower(), word)
+def _options(field: str, gate: Node) -> dict[str, Any]:
+    options = {item.text: _literal(item.operands[0]) for item in gate.operands if item.kind == "option"}
+    known = ["count", "composition", "ring"] if gate.text == "consecutive" else ["count", "composition"]
+    if unknown := next((key for key in options if key not in known), None):
+        raise ModelError(field, unknown, f"is not an option of {gate.text}; {choose_from(unknown, known)}")
+    if not isinstance(options.get("ring", False), bool):
+        raise ModelError(f"{field}.ring", options["ring"], "must be true or false")
+    return options
+
+
+def _literal(node: Node) -> Any:
+    if node.kind == "list":
+        return [_literal(item) for item in node.operands]
+    if re.fullmatch(r"-?[0-9][0-9_]{0,30}", node.text):
+        return int(node.text.replace("_", ""))
+    return {"true": True, "false": False}.get(node.text.lower(), node.text)

@@ -13,6 +13,7 @@ from fuzzrel.models.core.part import Part
 from fuzzrel.models.core.structure import MOST_COPIES, Structure
 from fuzzrel.models.lifetimes import as_block
 from fuzzrel.numerics import is_number, whole
+from fuzzrel.recipes import remembered
 
 if TYPE_CHECKING:
     from fuzzrel.models.adequacy import Unit
@@ -53,6 +54,7 @@ def series(*parts: _Performing | Iterable[_Performing], **options: Unpack[_Count
 def series(*parts: Ageing | Lifetime | Iterable[Ageing | Lifetime], **options: Unpack[_Counted]) -> Ageing: ...
 @overload
 def series(*parts: Any, **options: Unpack[_Counted]) -> Any: ...
+@remembered
 def series(*parts: Any, count: int | Sequence[int] = 1, composition: Any = None, name: str = "") -> Any:
     """Join parts that are all needed.
 
@@ -81,6 +83,7 @@ def parallel(*parts: _Performing | Iterable[_Performing], **options: Unpack[_Cou
 def parallel(*parts: Ageing | Lifetime | Iterable[Ageing | Lifetime], **options: Unpack[_Counted]) -> Ageing: ...
 @overload
 def parallel(*parts: Any, **options: Unpack[_Counted]) -> Any: ...
+@remembered
 def parallel(*parts: Any, count: int | Sequence[int] = 1, composition: Any = None, name: str = "") -> Any:
     """Join parts that stand in for each other, or share the work. The options are those of `series`."""
     return _build(_checked("parallel", 1, parts, count, composition, name))
@@ -94,6 +97,7 @@ def k_of_n(k: int, *parts: _Performing | Iterable[_Performing], **options: Unpac
 def k_of_n(k: int, *parts: Ageing | Lifetime | Iterable[Ageing | Lifetime], **options: Unpack[_Counted]) -> Ageing: ...
 @overload
 def k_of_n(k: int, *parts: Any, **options: Unpack[_Counted]) -> Any: ...
+@remembered
 def k_of_n(k: int, *parts: Any, count: int | Sequence[int] = 1, composition: Any = None, name: str = "") -> Any:
     """Join parts of which at least `k` must work. The options are those of `series`.
 
@@ -113,6 +117,7 @@ def consecutive(
 ) -> Ageing: ...
 @overload
 def consecutive(k: int, *parts: Any, **options: Unpack[_InLine]) -> Any: ...
+@remembered
 def consecutive(
     k: int, *parts: Any, ring: bool = False, count: int | Sequence[int] = 1, composition: Any = None, name: str = ""
 ) -> Any:
@@ -155,6 +160,7 @@ def network(
 def network(
     links: Iterable[tuple[Hashable, Hashable, Any]], *, source: Hashable, sink: Hashable, **options: Unpack[_Linked]
 ) -> Any: ...
+@remembered
 def network(
     links: Iterable[tuple[Hashable, Hashable, Any]],
     *,

@@ -3,17 +3,20 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass
-from functools import partial
+from functools import partial, reduce
 from typing import Any
 
 import numpy as np
 
 from fuzzrel.errors import FuzzrelWarning, LimitError, ModelError, listed
 from fuzzrel.numerics import Array, Estimate, is_number
-from fuzzrel.propagation.directions import FALLING, RISING, UNKNOWN, Direction, through
-from fuzzrel.propagation.inputs import Input, Point, Variable
+from fuzzrel.propagation.directions import RISING, UNKNOWN, Direction, through
+from fuzzrel.propagation.inputs import Computed, Input, Point, Variable
+from fuzzrel.propagation.operations import directions_of, rests_on_signs
 from fuzzrel.propagation.quantity import Quantity, Ranking, value_of
 from fuzzrel.propagation.result import Result
 from fuzzrel.propagation.space import Space
@@ -23,15 +26,80 @@ from fuzzrel.uncertainty.values import support
 
 MOST_OPERATIONS = 200  # nested in one formula, each of which takes up part of Python's stack
 _SYMBOLS = {"add": "+", "subtract": "-", "multiply": "*", "divide": "/", "power": "**"}
+_ANYWHERE = Cut(-np.inf, np.inf)
+_MADE: ContextVar[dict[tuple[Any, ...], Result] | None] = ContextVar("made", default=None)
+
+
+@contextmanager
+def remembering() -> Iterator[None]:
+    """Within the block, a formula that is written again of the same results and numbers is the same result."""
+    token = _MADE.set({})
+    try:
+        yield
+    finally:
+        _MADE.reset(token)
 
 
 def apply(function: np.ufunc, method: str, operands: Sequence[Any], options: Mapping[str, Any]) -> Any:
     """Apply a numpy function: to give a new result where it can, and otherwise to the numbers of crisp results."""
+    if method != "__call__" or options:
+        return _on_numbers(getattr(function, method), operands, options)
+    made = _MADE.get()
+    key = (function, *[x if isinstance(x, int | float | np.number) else (id(x),) for x in operands])
+    if made and key in made:
+        return made[key]
     single = all(isinstance(operand, Uncertain) or is_number(operand) for operand in operands)
     real = function.nout == 1 and "d" * function.nin + "->d" in function.types and function.signature is None
-    if method == "__call__" and not options and single and real:
-        return _combine(function, operands)
-    return getattr(function, method)(*(np.asarray(x) if isinstance(x, Result) else x for x in operands), **options)
+    if not (single and real):
+        return _on_numbers(function, operands, options)
+    formula = _combine(function, operands)
+    if made is not None and all(isinstance(x, Result) or is_number(x) for x in operands):
+        made[key] = formula  # which holds its operands, so that their ids are not used again
+    return formula
+
+
+def _on_numbers(function: Callable[..., Any], operands: Sequence[Any], options: Mapping[str, Any]) -> Any:
+    return function(*(np.asarray(x) if isinstance(x, Result) else x for x in operands), **options)
+
+
+class Formula(Result):
+    """The result of a numpy `function` of some `operands`.
+
+    Where each input occurs once, interval arithmetic gives its range exactly, and a model takes it without a search.
+    """
+
+    def __init__(self, quantity: Quantity, options: Any, function: np.ufunc, operands: Sequence[Any]) -> None:
+        super().__init__(quantity, options)
+        self._function, self._operands = function, tuple(operands)
+        self._exact = quantity, _exact_range(function, operands)
+
+    @property
+    def _known_range(self) -> Cut | None:
+        quantity, ends = self._exact
+        return ends if self._space.quantity is quantity and not self._space.changes else None
+
+    def _support(self) -> Cut:
+        return self._known_range or super()._support()
+
+
+def joined(name: str, rule: Callable[[Array, Array], Array], parts: Sequence[Result], model: Any = None) -> Result:
+    """Fold single values by a `rule` that rises with each of them. Unlike a chain of operators it nests nothing."""
+    terms = [standalone(part._space) for part in parts]
+    quantity = Quantity(
+        name,
+        partial(_folded, rule, terms),
+        through(*((RISING, term.inputs) for term in terms)),
+        simplexes=dict.fromkeys(simplex for term in terms for simplex in term.simplexes),
+        assumes=frozenset(use for term in terms for use in term.assumes),
+        rugged=any(term.rugged for term in terms),
+        model=model,
+        terms=terms,
+    )
+    return Result(quantity)
+
+
+def _folded(rule: Callable[[Array, Array], Array], terms: Sequence[Quantity], at: Point) -> Array:
+    return reduce(rule, (term.value(at, term.axes) for term in terms))
 
 
 def standalone(space: Space) -> Quantity:
@@ -135,7 +203,7 @@ def _combine(function: np.ufunc, operands: Sequence[Any]) -> Result:
         if function is np.multiply:
             _warn_of_shared_parts(*terms)
     follows = [term is main or _same_axes(term.axes, main.axes) for term in terms]
-    pulls = _directions(function.__name__, operands)
+    pulls, signed = _directions(function.__name__, operands)
     inputs = through(*((pull, term.inputs) for pull, term in zip(pulls, terms, strict=True)))
     alone = len(results) == 1 and all(x is results[0] or is_number(x) for x in operands)
     pull = pulls[terms.index(main)]
@@ -147,8 +215,6 @@ def _combine(function: np.ufunc, operands: Sequence[Any]) -> Result:
     follows = [own and not timeless for own in follows]  # values at different times make one that has no time
     formula = _Formula(function, terms, follows, main if alone and pull is not UNKNOWN else None, depth)
     rankings = {s: r and Ranking(pull * r.direction, r.rank) for s, r in main.simplexes.items()} if alone else {}
-    by_sign = function.__name__ not in {"subtract", *ranges.RISING, *ranges.FALLING} and not alone
-    signed = by_sign or (alone and function.__name__ not in {"subtract", "multiply", *ranges.RISING, *ranges.FALLING})
     quantity = Quantity(
         _name(function, terms),
         formula,
@@ -162,7 +228,7 @@ def _combine(function: np.ufunc, operands: Sequence[Any]) -> Result:
         labels={} if timeless else main.labels,
         terms=terms,
     )
-    return Result(quantity, results[0]._options)
+    return Formula(quantity, results[0]._options, function, operands)
 
 
 def _warn_of_namesakes(first: Quantity, second: Quantity) -> None:
@@ -219,32 +285,43 @@ def _name(function: np.ufunc, terms: Sequence[Quantity]) -> str:
     return name if len(name) <= 60 else "value"
 
 
-def _range(operand: Any) -> Cut:
-    """Return ends that surely enclose an operand; NaN where none are known."""
-    if not isinstance(operand, Result) or hasattr(operand, "value"):
+def _plain_range(operand: Any) -> Cut | None:
+    """Return the range of an operand, if that is known exactly and without a search."""
+    while (use := getattr(operand, "_input", None)) is not None and not operand._space.changes:  # a parameter
+        operand = use.given
+    if isinstance(operand, Formula):
+        return operand._known_range
+    return None if isinstance(operand, Computed) else support(operand)
+
+
+def _exact_range(function: np.ufunc, operands: Sequence[Any]) -> Cut | None:
+    known = [ends for operand in operands if (ends := _plain_range(operand)) is not None]
+    if len(known) < len(operands) or not ranges.has_range(function):
+        return None
+    varying = [x for x, ends in zip(operands, known, strict=True) if isinstance(x, Result) and ends[0] != ends[1]]
+    if len(varying) > 1 and not set(varying[0]._space.uncertain).isdisjoint(varying[1]._space.uncertain):
+        return None
+    if varying and function.__name__ in ("floor", "ceil", "rint", "trunc", "sign"):  # these leave gaps in their range
+        return None
+    ends = Cut(*map(float, ranges.range_of(function, *known)))
+    return ends if np.isfinite(ends).all() else None
+
+
+def enclosure_of(operand: Any) -> Cut:
+    """Return ends that surely enclose a number, a value or a result; NaN where none are known."""
+    if (ends := _plain_range(operand)) is not None:
+        return ends
+    if not isinstance(operand, Result):
         return support(operand)
     lower, upper = operand._hull.outer
     return Cut(np.min(lower), np.max(upper))
 
 
-def _sign(ends: Cut, shift: float = 0) -> Direction:
-    return RISING if ends[0] >= shift else FALLING if ends[1] <= shift else UNKNOWN
-
-
-def _directions(name: str, operands: Sequence[Any]) -> list[Direction]:
-    """Return how a numpy function moves with each operand, throughout their supports."""
-    if name in ranges.RISING or name in ranges.FALLING:
-        return [RISING if name in ranges.RISING else FALLING] * len(operands)
-    if name == "subtract":
-        return [RISING, FALLING]
-    if name == "multiply":
-        pairs = zip(operands, operands[::-1], strict=True)
-        return [RISING if is_number(own) else _sign(_range(other)) for own, other in pairs]
-    ends = [_range(operand) for operand in operands]
-    if name in ("divide", "reciprocal") and ends[-1][0] * ends[-1][1] > 0:
-        return [_sign(ends[1]), -_sign(ends[0])] if name == "divide" else [FALLING]
-    if name == "power" and ends[0][0] >= 0:
-        return [_sign(ends[1]), _sign(ends[0], 1)]
-    if name in ("absolute", "square"):
-        return [_sign(ends[0])]
-    return [UNKNOWN] * len(operands)
+def _directions(name: str, operands: Sequence[Any]) -> tuple[list[Direction], bool]:
+    """Return how a function moves with each operand, and whether that holds only within their present supports."""
+    pulls = directions_of(name, [support(x) if is_number(x) else _ANYWHERE for x in operands])
+    pulls = [RISING if is_number(x) else pull for x, pull in zip(operands, pulls, strict=True)]
+    if UNKNOWN not in pulls or not rests_on_signs(name):
+        return pulls, False
+    pulls = directions_of(name, [enclosure_of(operand) for operand in operands])
+    return [RISING if is_number(x) else pull for x, pull in zip(operands, pulls, strict=True)], True

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 from fuzzrel.errors import ModelError
 from fuzzrel.propagation.directions import RISING
@@ -12,6 +12,27 @@ from fuzzrel.propagation.quantity import Quantity, value_of
 from fuzzrel.propagation.result import Result
 from fuzzrel.uncertainty.cuts import Cut
 from fuzzrel.uncertainty.values import nominal
+
+
+class Note(NamedTuple):
+    """What a report says of an input beside its value."""
+
+    label: str = ""
+    source: str = ""
+    unit: str = ""
+
+
+class _NotedVariable(NamedVariable):
+    __slots__ = ("note",)
+
+    def __init__(self, name: str, value: Any, note: Note) -> None:
+        super().__init__(name, value)
+        self.note = note
+
+
+def notes_of(result: Result) -> dict[str, Note]:
+    """Return the note of each of a result's `parameters`, by name."""
+    return {name: getattr(variable, "note", Note()) for variable, name in result._space.names.items()}
 
 
 class Parameter(Result):
@@ -34,8 +55,8 @@ class Parameter(Result):
                 raise ModelError(f"{name}.{field}", text, "must be text")
         self.label, self.source, self.unit = label, source, unit
         self._input = use = Input(name, value)
-        if not isinstance(value, Computed):
-            use.source = NamedVariable(name, use.given)
+        if not isinstance(use.given, Computed):
+            use.source = _NotedVariable(name, use.given, Note(label, source, unit))
         super().__init__(Quantity(name, partial(value_of, use), {use: RISING}))
 
     @property

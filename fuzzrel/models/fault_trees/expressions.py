@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping
 from functools import cached_property, reduce
 from typing import Any, Self
 
@@ -17,6 +16,7 @@ from fuzzrel.models.parts.item import Condition
 from fuzzrel.numerics import Array
 from fuzzrel.propagation.directions import FALLING, RISING, UNKNOWN, Direction, through
 from fuzzrel.propagation.inputs import Input, Point
+from fuzzrel.propagation.operations import directions_of
 from fuzzrel.propagation.quantity import Quantity
 from fuzzrel.propagation.result import Result
 from fuzzrel.uncertainty import ranges
@@ -149,31 +149,15 @@ class Expression:
 
     def _pulls(self) -> list[Direction]:
         """Return how it moves with each operand, throughout their ranges."""
-        ends, count = [operand.ends for operand in self.operands], len(self.operands)
+        if self.operator == "ite":
+            return [UNKNOWN, RISING, RISING]
+        if self.operator == "law":
+            return [UNKNOWN if self.leaf.restored else RISING]
         function = MANY.get(self.operator) or FIXED.get(self.operator)
-        name = function.__name__ if function else self.operator
-        signs = [_sign(end) for end in ends]
-        if name in ranges.RISING or name in ranges.FALLING:
-            return [RISING if name in ranges.RISING else FALLING] * count
-        if name == "multiply" or (name == "divide" and all(end[0] * end[1] > 0 for end in ends[1:])):
-            unknown, sign = signs.count(UNKNOWN), (-1) ** signs.count(FALLING)
-            others = [UNKNOWN if unknown > (own is UNKNOWN) else Direction(sign * (own.value or 1)) for own in signs]
-            return others if name == "multiply" else [others[0], *(-other for other in others[1:])]
-        rules: Mapping[str, Callable[[], list[Direction]]] = {
-            "subtract": lambda: [RISING] + [FALLING] * (count - 1),
-            "power": lambda: [signs[1], _sign(ends[0], 1)] if signs[0] is RISING else [UNKNOWN] * 2,
-            "absolute": lambda: signs,
-            "ite": lambda: [UNKNOWN, RISING, RISING],
-            "law": lambda: [UNKNOWN if self.leaf.restored else RISING],
-        }
-        return rules[name]() if name in rules else [UNKNOWN] * count
+        return directions_of(function.__name__ if function else "", [operand.ends for operand in self.operands])
 
 
 TIME = Expression("time")
-
-
-def _sign(ends: Cut, about: float = 0) -> Direction:
-    return RISING if ends[0] >= about else FALLING if ends[1] <= about else UNKNOWN
 
 
 class _Value(Result):
