@@ -22,13 +22,14 @@ from fuzzrel.propagation.directions import RISING
 from fuzzrel.propagation.inputs import NONNEGATIVE, Input, Point
 from fuzzrel.propagation.quantity import Quantity, time_axis
 from fuzzrel.propagation.result import Result
+from fuzzrel.recipes import Remembered
 
 __all__ = ["Catalogue", "Design", "Version"]
 
 MOST_UNITS = 100  # in one subsystem
 
 
-class Version:
+class Version(Remembered):
     """A multi-state `element`, or a system of them, that can be bought at a `cost` for each copy.
 
     Its inputs are named as those of an element: ``pumps.small.probabilities.down``, ``pumps.small.performance.up`` and
@@ -54,7 +55,7 @@ class Version:
         return f"<version {self.name!r}>"
 
 
-class Catalogue:
+class Catalogue(Remembered):
     """Subsystems in series, each to be built of up to `most` units in parallel from its list of versions.
 
     Capacities add within a subsystem, and the least subsystem must meet the `demand`, a value or a `DemandCurve`, at
@@ -109,7 +110,7 @@ class Catalogue:
         return f"<catalogue of {len(self.versions)} versions for {len(self.subsystems)} subsystems>"
 
 
-class Design:
+class Design(Remembered):
     """A choice from a catalogue: the `counts` of its versions, and the multi-state `system` that they make."""
 
     def __init__(self, catalogue: Catalogue, counts: Mapping[str, int]) -> None:

@@ -8,8 +8,8 @@ from dataclasses import replace
 import numpy as np
 
 from fuzzrel.analysis.decisions.criteria import Cases, Criterion, MostPlausible
-from fuzzrel.models.core.totals import joined
 from fuzzrel.numerics import Array
+from fuzzrel.propagation.algebra import joined
 from fuzzrel.propagation.result import Result
 from fuzzrel.uncertainty.cuts import Cut
 

@@ -14,9 +14,9 @@ from fuzzrel.analysis.decisions.decision import Decision, Found, Problem, refuse
 from fuzzrel.analysis.decisions.geometric import is_geometric, solve_geometric
 from fuzzrel.analysis.decisions.interval import advice_on, grid_of, least
 from fuzzrel.errors import ModelError, choose_from
-from fuzzrel.models.core.totals import joined
 from fuzzrel.models.maintenance import Inspection, MaintenancePlan, Policy
 from fuzzrel.numerics import Array
+from fuzzrel.propagation.algebra import joined
 from fuzzrel.propagation.result import Result
 from fuzzrel.solvers.roots import first_true
 
