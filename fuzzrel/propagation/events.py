@@ -2,19 +2,31 @@
 
 from __future__ import annotations
 
-import copy
+import warnings
+from abc import abstractmethod
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cached_property
-from typing import Any, NamedTuple, Self
+from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fuzzrel.numerics import floats, plain
-from fuzzrel.propagation.engine import Options
-from fuzzrel.propagation.sampling import Draws, draw, standard_error
+from fuzzrel.errors import FuzzrelWarning
+from fuzzrel.numerics import Array, finite, floats, plain
+from fuzzrel.propagation.replicates import REPLICATES, Replicated, standard_error
+from fuzzrel.propagation.sampling import Draws, draw
+from fuzzrel.propagation.scatter import Scatter
+from fuzzrel.propagation.settings import Settings
 from fuzzrel.propagation.space import Space
-from fuzzrel.uncertainty.cuts import Cut, Fuzzy, probabilities
+from fuzzrel.propagation.tails import Event
+from fuzzrel.uncertainty.cuts import Cut, Fuzzy, levels, probabilities
+
+if TYPE_CHECKING:
+    from fuzzrel.propagation.result import Bounds
+
+_CHECKED_LEVELS = np.linspace(0, 1, 11)  # at which the outer bounds are asked whether they would change a possibility
+_LEAST_BEYOND = 2  # draws beyond a quantile
 
 
 class ProbabilityBox(NamedTuple):
@@ -33,11 +45,24 @@ class Events(Fuzzy):
     """
 
     _space: Space
-    _options: Options
+    _options: Settings
+
+    @abstractmethod
+    def bounds(self, alpha: ArrayLike) -> Bounds:
+        """Return the cut with its outer bounds, and whether it is proved."""
+
+    @abstractmethod
+    def _like(self, space: Space, options: Settings | None = None) -> Self:
+        """Return a result of the same kind."""
 
     @cached_property
     def _draws(self) -> Draws | None:
         return draw(self._space, self._options)
+
+    @cached_property
+    def _scatter(self) -> Scatter:
+        assert self._draws
+        return Scatter(self._draws)
 
     @property
     def random(self) -> bool:
@@ -49,14 +74,22 @@ class Events(Fuzzy):
         """The size of the sample that it rests on; None where nothing is sampled."""
         return len(self._draws.masses) if self._draws and self._draws.sampled else None
 
-    def plausibility(self, *, at_least: ArrayLike = -np.inf, at_most: ArrayLike = np.inf) -> Any:
-        """Return the greatest probability that the inputs allow a range. With fuzzy inputs alone, its possibility."""
-        if not self._draws:
-            return Fuzzy.possibility(self, at_least=at_least, at_most=at_most)
-        return plain(self._draws.random_set.plausibility(at_least, at_most))
+    def plausibility(
+        self, *, at_least: ArrayLike = -np.inf, at_most: ArrayLike = np.inf, alpha: ArrayLike | None = None
+    ) -> Any:
+        """Return the greatest probability that the inputs allow a range. With fuzzy inputs alone, its possibility.
 
-    def belief(self, *, at_least: ArrayLike = -np.inf, at_most: ArrayLike = np.inf) -> Any:
+        It is for the cuts of the fuzzy inputs at `alpha`, whose axes come first, or else the average over all levels.
+        A probability that the sample sees too seldom is found by importance sampling, down to about 1e-12.
+        """
+        return plain(self._chance(False, at_least, at_most, alpha).of(self._options.part))
+
+    def belief(
+        self, *, at_least: ArrayLike = -np.inf, at_most: ArrayLike = np.inf, alpha: ArrayLike | None = None
+    ) -> Any:
         """Return the least probability that the inputs allow a range. With fuzzy inputs alone, its necessity.
+
+        With `plausibility` at the same `alpha`, it makes the cut of a fuzzy probability.
 
         >>> import fuzzrel as fr
         >>> load = fr.BeliefStructure({(1, 3): 0.75, (2, 6): 0.25})
@@ -64,55 +97,123 @@ class Events(Fuzzy):
         >>> margin.belief(at_least=0), margin.plausibility(at_least=0)
         (0.75, 1.0)
         """
-        if not self._draws:
-            return Fuzzy.necessity(self, at_least=at_least, at_most=at_most)
-        return plain(self._draws.random_set.belief(at_least, at_most))
+        return plain(self._chance(True, at_least, at_most, alpha).of(self._options.part))
 
     possibility, necessity = plausibility, belief
 
-    def probability_box(self, x: ArrayLike) -> ProbabilityBox:
-        """Return the belief and the plausibility that the value is at most `x`."""
+    def probability_box(self, x: ArrayLike, alpha: ArrayLike | None = None) -> ProbabilityBox:
+        """Return the belief and the plausibility that the value is at most `x`, at a level or averaged over all."""
+        ends = [self._chance(surely, -np.inf, floats("x", x), alpha) for surely in (True, False)]
+        error = np.maximum(ends[0].error, ends[1].error)
+        return ProbabilityBox(*(plain(end.of(self._options.part)) for end in ends), plain(error))
 
-        def ends(result: Events) -> Cut:
-            return Cut(result.belief(at_most=floats("x", x)), result.plausibility(at_most=x))
-
-        one_draw = 1 / self.samples if self.samples else 0  # parts that agree, as on a rare event, show no scatter
-        return ProbabilityBox(*ends(self), plain(np.max(self.sampling_error(ends), axis=0, initial=one_draw)))
-
-    def quantile_bounds(self, p: ArrayLike) -> Cut:
+    def quantile_bounds(self, p: ArrayLike, alpha: ArrayLike | None = None) -> Cut:
         """Return the least and the greatest `p`-quantile that the inputs allow: the inverse of `probability_box`."""
-        if not self._draws:
-            return Cut(self.cut(p := probabilities(p)).lower, self.cut(1 - p).upper)
-        return Cut(*(plain(self._draws.random_set.quantile(p, caution)) for caution in (0, 1)))
+        orders = probabilities(p)
+        if alpha is None and not self._draws:
+            return Cut(self.cut(orders).lower, self.cut(1 - orders).upper)
+        if alpha is None:
+            return Cut(*(plain(self._quantile(orders, caution, None)) for caution in (0, 1)))
+
+        def at(level: float) -> Array:
+            if self._draws:
+                return np.array([self._quantile(orders, caution, level) for caution in (0, 1)])
+            return np.array([np.broadcast_to(end, orders.shape + np.shape(end)) for end in self.cut(level)])
+
+        return Cut(*map(plain, _at_each(levels(alpha), at)))
 
     def quantile(self, p: ArrayLike) -> Any:
         """Invert the credibility distribution, which lies midway in the probability box."""
-        return plain(self._draws.random_set.quantile(p, 0.5)) if self._draws else super().quantile(p)
+        return plain(self._quantile(probabilities(p), 0.5, None)) if self._draws else super().quantile(p)
 
     def expected_value(self) -> Any:
         """Return the expected value by credibility, averaged over any belief structures and distributions."""
         if not self._draws or not self._draws.sampled:
             return super().expected_value()
-        found = self._draws.random_set
-        return plain((found.lower[0] / 2 + found.upper[0] / 2).mean(axis=0))
+        return plain(self._scatter.expected.of(self._options.part))
 
     def variance(self) -> Any:
         """Return the variance by credibility, averaged over any belief structures and distributions."""
         if not self._draws:
             return super().variance()
-        return plain(self._draws.random_set.variance(np.asarray(self.expected_value())))
+        return plain(self._scatter.variance(np.asarray(self.expected_value())).of(self._options.part))
 
     def sampling_error(self, statistic: Callable[[Self], Any] | None = None) -> Any:
         """Return the standard error of the expected value, or of a `statistic` such as ``lambda r: r.quantile(0.9)``.
 
-        It is the scatter of the statistic over 16 independent parts of the sample, and 0 where nothing is sampled.
+        It comes from the scatter of the statistic over 16 independent parts of the sample, and is 0 where nothing is
+        sampled. The truth lies within 1.96 errors 95 % of the time.
         """
         measure = statistic or type(self).expected_value
         if not self._draws or not self._draws.sampled:
             return plain(np.zeros(np.shape(measure(self))))
         estimates = []
-        for part in self._draws.replicates():
-            twin = copy.copy(self)
-            twin._draws = part
+        for part in range(REPLICATES):
+            twin = self._like(self._space, replace(self._options, part=part))
+            twin._draws, twin._scatter = self._draws, self._scatter
             estimates.append(measure(twin))
         return plain(standard_error(np.array(estimates, dtype=float)))
+
+    def _quantile(self, orders: Array, caution: float, alpha: float | None) -> Array:
+        rarest = np.minimum(orders, 1 - orders).min(initial=1)
+        if self.samples and rarest * self.samples < _LEAST_BEYOND:
+            text = (
+                f"{self.samples:,} samples do not reach a quantile that leaves {rarest:.3g} beyond it; use more "
+                "samples, or ask for the belief and the plausibility of a value, which find rare events"
+            )
+            warnings.warn(text, FuzzrelWarning, stacklevel=3)
+        return self._scatter.random_set(alpha, self._options.part).quantile(orders, caution)
+
+    def _chance(self, surely: bool, at_least: ArrayLike, at_most: ArrayLike, alpha: ArrayLike | None) -> Replicated:
+        event = Event(surely, floats("at_least", at_least), floats("at_most", at_most))
+        if alpha is None:
+            return self._scatter.chance(event, None) if self._draws else Replicated.exact(self._possibility(event))
+
+        def at(level: float) -> Array:
+            found = self._scatter.chance(event, level) if self._draws else Replicated.exact(self._holds(event, level))
+            return np.concatenate([np.asarray(found.value)[None], found.parts])
+
+        joined = _at_each(levels(alpha), at)
+        return Replicated(joined[0], joined[1:])
+
+    def _holds(self, event: Event, alpha: float) -> Array:
+        """Return 1 where the cut at a level lies in a range, or meets it, and 0 elsewhere."""
+        lower, upper, *outer, proved = map(np.asarray, self.bounds(finite("alpha", alpha)))
+        holds = event.margin(lower, upper) <= 0
+        self._warn_if_unproved((holds == event.surely) & ~proved & _reaches(event, *outer))
+        return holds.astype(float)
+
+    def _possibility(self, event: Event) -> Array:
+        """Return the possibility or the necessity of a range, and warn if the outer bounds would change it."""
+        measure = Fuzzy.necessity if event.surely else Fuzzy.possibility
+        found = np.asarray(measure(self, at_least=event.low, at_most=event.high))
+        if np.all(self.bounds([0, 0.5, 1]).proved):
+            return found
+        reached = 1 - found if event.surely else found  # the highest level whose cut reaches what is sought
+        for level in _CHECKED_LEVELS[(_CHECKED_LEVELS == 0) | (reached.min(initial=1) + 1e-3 < _CHECKED_LEVELS)]:
+            _, _, *outer, proved = map(np.asarray, self.bounds(level))
+            unsure = (reached == 0) if level == 0 else (reached + 1e-3 < level) & ~np.isnan(outer[0] + outer[1])
+            if self._warn_if_unproved(unsure & ~proved & _reaches(event, *outer)):
+                break
+        return found
+
+    def _warn_if_unproved(self, doubted: Array) -> bool:
+        if doubted.any():
+            text = (
+                f"the bounds of {self._space.quantity.name} are not proved, and values beyond those found would change "
+                "this answer: a possibility may be higher, and a necessity lower; see its bounds(alpha)"
+            )
+            warnings.warn(text, FuzzrelWarning, stacklevel=5)
+        return bool(doubted.any())
+
+
+def _reaches(event: Event, lower: Array, upper: Array) -> Array:
+    """Tell whether values between outer bounds could leave the range of a necessity, or meet that of a possibility."""
+    ends = np.where(np.isnan(lower), -np.inf, lower), np.where(np.isnan(upper), np.inf, upper)
+    return (event.margin(*ends) <= 0) != event.surely
+
+
+def _at_each(alphas: Array, answer: Callable[[float], Array]) -> Array:
+    """Join the answers at each level, with the axes of the levels after their own first axis."""
+    found = np.stack([answer(level) for level in alphas.ravel().tolist() or [1.0]], axis=1)[:, : alphas.size]
+    return found.reshape(len(found), *alphas.shape, *found.shape[2:])

@@ -11,7 +11,7 @@ import numpy as np
 
 from fuzzrel.numerics import Array
 from fuzzrel.propagation.jumps import abrupt_columns
-from fuzzrel.propagation.sampling import PERCENTS
+from fuzzrel.propagation.scatter import PERCENTS
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -54,12 +54,12 @@ def _scatter(result: Result, alphas: Array) -> list[list[dict[str, Any]]]:
             {"statistic": "mean", "samples": result.samples, "sampling_error": error if result.samples else None}
             | dict(zip(names, quantiles, strict=True))
             for error, quantiles in zip(
-                level.error.max(axis=0).ravel().tolist(),
+                level.mean.error.max(axis=0).ravel().tolist(),
                 level.quantiles.reshape(len(names), -1).T.tolist(),
                 strict=True,
             )
         ]
-        for level in result._draws.summaries(alphas)
+        for level in result._scatter.summaries(alphas)
     ]
 
 
@@ -137,14 +137,15 @@ def plot(result: Result, ax: Axes | None, alphas: Array | None, label: str) -> A
     from fuzzrel.plotting import cuts, evidence
 
     vectors = {name: axis for name, axis in result._space.quantity.axes.items() if axis.ndim}
-    long = [name for name, axis in vectors.items() if name not in ("state", "event") and np.isfinite(axis).sum() > 3]
+    discrete = ("state", "event", *result._space.quantity.labels)
+    long = [name for name, axis in vectors.items() if name not in discrete and np.isfinite(axis).sum() > 3]
     name, cells = result.name.replace("_", " "), places(result)
     if not long:
         labels = [
             label_of(result._space.quantity.labels, {key: place[key] for key in vectors}, label) for place in cells
         ]
         if result._draws:
-            x, plausibility, belief = (part.reshape(len(part), -1) for part in result._draws.random_set.curves())
+            x, plausibility, belief = (part.reshape(len(part), -1) for part in result._scatter.random_set().curves())
             return evidence.probability_box(x, plausibility, belief, name=name, labels=labels, ax=ax)
         if alphas is None:
             slow = abrupt_columns(result._space.scenario, *result._space.boxes(np.zeros(1))) and not result.proved
@@ -169,10 +170,10 @@ def plot(result: Result, ax: Axes | None, alphas: Array | None, label: str) -> A
 def _bands(result: Result) -> tuple[Array, Array]:
     """Return the ends of three bands: the outer quantiles and the mean at level 0, and the mean at level 1."""
     assert result._draws
-    support, core = result._draws.summaries(np.array([0.0, 1.0]))
+    support, core = result._scatter.summaries(np.array([0.0, 1.0]))
     return (
-        np.array([support.quantiles[0, 0], support.mean[0], core.mean[0]]),
-        np.array([support.quantiles[-1, 1], support.mean[1], core.mean[1]]),
+        np.array([support.quantiles[0, 0], support.mean.value[0], core.mean.value[0]]),
+        np.array([support.quantiles[-1, 1], support.mean.value[1], core.mean.value[1]]),
     )
 
 

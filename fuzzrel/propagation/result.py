@@ -14,12 +14,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fuzzrel.errors import FuzzrelWarning, ModelError, choose_from
-from fuzzrel.numerics import Array, finite, plain, whole
+from fuzzrel.numerics import Array, finite, plain
 from fuzzrel.propagation import presentation
-from fuzzrel.propagation.engine import TOLERANCE, Extremes, Options, extremes
+from fuzzrel.propagation.bounding import bound
+from fuzzrel.propagation.engine import TOLERANCE, Extremes
 from fuzzrel.propagation.events import Events
 from fuzzrel.propagation.inputs import Computed, Variable
 from fuzzrel.propagation.quantity import Quantity
+from fuzzrel.propagation.settings import Settings
 from fuzzrel.propagation.space import Space
 from fuzzrel.uncertainty.arithmetic import Arithmetic
 from fuzzrel.uncertainty.cuts import Cut, Fuzzy, levels
@@ -63,9 +65,9 @@ class Result(Events, Computed, Arithmetic):
 
     _nested = True
 
-    def __init__(self, quantity: Quantity | Space, options: Options | None = None) -> None:
+    def __init__(self, quantity: Quantity | Space, options: Settings | None = None) -> None:
         self._space = quantity if isinstance(quantity, Space) else Space(quantity)
-        self._options = options or Options()
+        self._options = options or Settings()
         self._known: dict[float, Extremes] = {}
 
     @property
@@ -118,7 +120,7 @@ class Result(Events, Computed, Arithmetic):
         alphas = levels(finite("alpha", alpha)).ravel()
         self._extremes(alphas)
         names = [self._space.names[variable] for variable in self._space.scenario.variables]
-        ends = self._draws.witnesses(alphas[0]) if self._draws else self._known[self._keys(alphas)[0]].witness
+        ends = self._scatter.witnesses(alphas[0]) if self._draws else self._known[self._keys(alphas)[0]].witness
         return Cut(*({name: plain(end[..., column].copy()) for column, name in enumerate(names)} for end in ends))
 
     def nominal(self) -> Any:
@@ -137,14 +139,7 @@ class Result(Events, Computed, Arithmetic):
         a few times that. `samples` (4096) is the most products of focal intervals that are listed in full, and
         otherwise the size of a sample drawn from `seed`.
         """
-        for name, value in options.items():
-            if name in ("budget", "samples", "seed"):
-                options[name] = whole(name, value, least=int(name != "seed"))
-            elif name != "tolerance":
-                raise ModelError(name, value, "is not an option; choose from tolerance, budget, samples, seed")
-            elif value is not None and not 0 < finite(name, value) < 1:
-                raise ModelError(name, value, "must lie between 0 and 1, as 1e-6 does, or be None for no proof")
-        return self._like(self._space, replace(self._options, **options))
+        return self._like(self._space, self._options.changed(options))
 
     def widest(self, alpha: float = 0) -> tuple[Any, Any]:
         """Return the time at which a cut is widest, and that width.
@@ -186,7 +181,7 @@ class Result(Events, Computed, Arithmetic):
     def _levels(self, alphas: ArrayLike | None) -> Array:
         return levels((_USUAL_LEVELS if self._graded else 1) if alphas is None else alphas).ravel()
 
-    def _like(self, space: Space, options: Options | None = None) -> Self:
+    def _like(self, space: Space, options: Settings | None = None) -> Self:
         twin = copy.copy(self)
         Result.__init__(twin, space, options or self._options)
         return twin
@@ -198,7 +193,7 @@ class Result(Events, Computed, Arithmetic):
         return self._like(Space(moved, self._space.changes))
 
     def _solve(self, alphas: Array) -> Extremes:
-        return extremes(self._space.scenario, *self._space.boxes(alphas), self._options)
+        return bound(self._space.scenario, *self._space.boxes(alphas), self._options)
 
     def _keys(self, alphas: Array) -> list[float]:
         return alphas.tolist() if self._graded else [1.0] * len(alphas)
@@ -223,7 +218,8 @@ class Result(Events, Computed, Arithmetic):
         """Return the bounds at these levels, without their witnesses, solving those that are new."""
         keys = self._keys(alphas)
         if new := sorted(set(keys) - self._known.keys()):
-            found = (self._draws.means if self._draws else self._solve)(np.array(new))
+            asked = np.array(new)
+            found = self._scatter.means(asked, self._options.part) if self._draws else self._solve(asked)
             self._known.update({key: Extremes(*(part[:, row] for part in found)) for row, key in enumerate(new)})
             if self._nested:
                 _nest(self._known)

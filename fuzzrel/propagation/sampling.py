@@ -1,4 +1,4 @@
-"""Boxes for inputs that are belief structures or distributions, and the sums over them.
+"""Boxes for inputs that are belief structures or distributions.
 
 Such inputs are independent of each other. Each draw gives every one of them an interval or a point; the fuzzy inputs
 add their cuts at one common level; and the engine bounds the quantity over the box that results.
@@ -7,37 +7,30 @@ add their cuts at one common level; and the engine bounds the quantity over the 
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
 
 from fuzzrel.errors import LimitError, ModelError
 from fuzzrel.numerics import Array, chunks
-from fuzzrel.propagation.engine import Extremes, Options, extremes, free_simplexes
+from fuzzrel.propagation.bounding import bound
+from fuzzrel.propagation.engine import TOLERANCE, Extremes, free_simplexes
+from fuzzrel.propagation.replicates import REPLICATES
+from fuzzrel.propagation.settings import Settings
 from fuzzrel.propagation.simplex import SLACK
 from fuzzrel.propagation.space import Space
 from fuzzrel.uncertainty.cuts import Cut
-from fuzzrel.uncertainty.distribution import Random
-from fuzzrel.uncertainty.random_set import RandomSet, of_intervals
+from fuzzrel.uncertainty.distribution import Distribution, Random
+from fuzzrel.uncertainty.random_set import RandomSet
 
 MOST_SAMPLED_VALUES = 2**27  # draws × the entries of the result, and draws × the random inputs
 MOST_SAMPLED_INPUTS = 21_200  # the dimensions of scipy's Sobol' sequence, less one for the level
-REPLICATES = 16  # independent scramblings of the sequence, whose scatter gives the sampling error
-PERCENTS = (5, 50, 95)
 _LEVELS_PER_DRAW = 16  # what a listed draw counts for, against `samples`, where it must be cut at many levels
+_LEVELS_KEPT, _TRIED_BOXES, _HULL_BUDGET, _HUGE = 4, 64, 500, 1e300
 _TABLE_BOXES, _TABLE_ENTRIES, _TABLE_TOLERANCE = 2**15, 2**24, 1e-6
-
-
-class Summary(NamedTuple):
-    """What is kept of the draws at one level. Each array has the shape (2, *cells), lower end first."""
-
-    mean: Array
-    outer: Array
-    error: Array
-    quantiles: Array
-    """At the `PERCENTS`, which make one more axis in front."""
 
 
 @dataclass(frozen=True)
@@ -45,58 +38,99 @@ class Draws:
     """Weighted boxes: all products of focal intervals, or a seeded sample of them."""
 
     space: Space
-    options: Options
+    options: Settings
     columns: list[int]
     """The columns of the random inputs, for which `ends` has the shape (draws, columns)."""
     ends: Cut
     masses: Array
     graded: bool
     """Whether some other input narrows as the level rises."""
-    own_levels: Array | None = None
-    """A level for each draw of a sample, drawn like one more input; None where the products are listed in full."""
-    _summaries: dict[float, Summary] = field(default_factory=dict, init=False)
+    scores: Array | None = None
+    """The standard normal numbers behind a sample: one for each column, and a last for a level of the draw's own."""
+    held: Mapping[int, float] = field(default_factory=dict)
+    """Columns that have one value in all draws."""
+    _ends: dict[float | None, Array] = field(default_factory=dict, init=False)
 
     @property
     def sampled(self) -> bool:
-        return self.own_levels is not None
+        return self.scores is not None
 
-    def summaries(self, alphas: Array) -> list[Summary]:
-        """Sum up the draws at each level."""
-        new = np.array(sorted(set(alphas.tolist()) - self._summaries.keys()))
-        for part in chunks(len(new), 2**20 // (len(self.masses) * math.prod(self.space.quantity.shape))):
-            best, outer = self._at_levels(new[part])
-            self._summaries.update(zip(new[part].tolist(), map(self._summary, best, outer), strict=True))
-        return [self._summaries[alpha] for alpha in alphas.tolist()]
+    @property
+    def values(self) -> list[Any]:
+        """The random input of each column."""
+        return [self.space.value(self.space.scenario.variables[column]) for column in self.columns]
 
-    def means(self, alphas: Array) -> Extremes:
-        """Average the bounds over the draws, at each level."""
-        found = self.summaries(alphas)
-        best, outer = np.stack([one.mean for one in found], axis=1), np.stack([one.outer for one in found], axis=1)
-        return Extremes(best, outer, np.empty((*best.shape, 0)))
+    def bounds(self, alpha: float | None) -> Array:
+        """Return the bounds of each draw as (2, draws, *cells), at a level or, in a sample, each at its own."""
+        if not self.graded:
+            return self._flat[0]
+        if alpha not in self._ends:
+            from scipy.special import ndtr
+
+            while len(self._ends) >= _LEVELS_KEPT:
+                del self._ends[next(iter(self._ends))]
+            assert alpha is not None or self.scores is not None
+            alphas = ndtr(self.scores[:, -1]) if alpha is None else np.full(len(self.masses), alpha)  # type: ignore[index]
+            self._ends[alpha] = self._solve(np.arange(len(self.masses)), alphas)[0]
+        return self._ends[alpha]
 
     def witnesses(self, alpha: float) -> Array:
         """Return the points that attain the bounds, with the shape (2, draws, *cells, columns)."""
         every = np.arange(len(self.masses))
-        return extremes(self.space.scenario, *self._boxes(every, np.full(len(every), alpha)), self.options).witness
+        return bound(self.space.scenario, *self._boxes(every, np.full(len(every), alpha)), self.options).witness
+
+    def at_scores(self, scores: Array, masses: Array | None = None, *, far: bool = False) -> Draws:
+        """Return the draws for other scores. If `far`, tails are not cut off while they lie in their domains."""
+        from scipy.special import ndtr
+
+        pairs = list(zip(self.values, scores.T, strict=False))
+        ends = np.transpose([x._far_draw(z) if far else x._draw(ndtr(z)) for x, z in pairs], (1, 2, 0))
+        masses = np.full(len(scores), 1 / len(scores)) if masses is None else masses
+        return replace(self, ends=Cut(*(np.clip(ends, *self._domains) if far else ends)), masses=masses, scores=scores)
+
+    def hull(self, alpha: float, reach: float = 0, upper: Array | None = None) -> Extremes:
+        """Bound the quantity over all that a draw can be, with distributions out to the score `reach` if given.
+
+        With `upper`, only one corner of each draw's box counts: that with the upper end in those columns.
+        """
+        low, high = self._boxes(np.zeros(1, dtype=int), np.array([alpha]))
+        if upper is not None:
+            grouped = [column for _, columns in free_simplexes(self.space.scenario) for column in columns]
+            single = np.setdiff1d(np.arange(low.shape[1]), grouped)
+            low[0, single] = high[0, single] = np.where(upper, high[0], low[0])[single]
+        for column, value in zip(self.columns, self.values, strict=True):
+            if column not in self.held:
+                ends = np.array((value._outcomes() or [value._support()])[0])
+                ends = ends if upper is None or ends.ndim == 1 else ends[int(upper[column])]
+                low[0, column], high[0, column] = ends.min(), ends.max()
+        if reach:
+            far = self.at_scores(np.outer([-reach, reach], np.ones(len(self.columns) + 1)), far=True).ends.lower
+            for column, value, ends in zip(self.columns, self.values, far.T, strict=True):
+                if isinstance(value, Distribution) and column not in self.held:
+                    low[0, column], high[0, column] = min(low[0, column], ends[0]), max(high[0, column], ends[1])
+        return bound(self.space.scenario, low, high, replace(self.options, tolerance=TOLERANCE, budget=_HULL_BUDGET))
 
     @cached_property
-    def random_set(self) -> RandomSet:
-        """The bounds of every draw."""
-        if not self.graded:
-            return of_intervals(Cut(*self._flat[0]), self.masses)
-        if self.own_levels is not None:
-            return of_intervals(Cut(*self._solve(np.arange(len(self.masses)), self.own_levels)[0]), self.masses)
-        return self._tabulate()
+    def quick(self) -> Draws:
+        """The same draws with a search from a few starts in place of hundreds, if that finds as much in some boxes."""
+        quantity, rows = self.space.quantity, np.arange(min(len(self.masses), _TRIED_BOXES))
+        low, high = self._boxes(rows, np.zeros(len(rows)))
+        if not quantity.rugged or (low == high).all():
+            return self
+        twin = replace(self, space=Space(replace(quantity, rugged=False), self.space.changes))
+        own, other = (draws._solve(rows, np.zeros(len(rows)))[0] for draws in (self, twin))
+        return twin if np.allclose(own, other, 1e-6, 1e-9 * np.abs(own[np.isfinite(own)]).max(initial=0)) else self
 
-    def replicates(self) -> list[Draws]:
-        """Split a sample into its independent parts."""
-        assert self.own_levels is not None
-        parts, whole = [], self.random_set
-        for rows in chunks(len(self.masses), len(self.masses) // REPLICATES):
-            ends, masses = Cut(*(end[rows] for end in self.ends)), self.masses[rows] * REPLICATES
-            parts.append(replace(self, ends=ends, masses=masses, own_levels=self.own_levels[rows]))
-            vars(parts[-1])["random_set"] = of_intervals(Cut(whole.lower[0, rows], whole.upper[0, rows]), masses)
-        return parts
+    @cached_property
+    def _domains(self) -> Array:
+        """The least and the greatest value that the model allows each random input."""
+        variables = self.space.scenario.variables
+        limits = {variables[column]: (-_HUGE, _HUGE) for column in self.columns}
+        for use in (use for inner in self.space.quantity.nested for use in inner.inputs if use.source in limits):
+            low, high = limits[use.source]  # type: ignore[index]
+            least = use.domain.low + 1 / _HUGE if use.domain.open_below else use.domain.low
+            limits[use.source] = max(low, least), min(high, use.domain.high)  # type: ignore[index]
+        return np.transpose(list(limits.values()))
 
     @cached_property
     def _flat(self) -> Array:
@@ -115,7 +149,7 @@ class Draws:
         scenario = self.space.scenario
         size = 2**22 // (math.prod(scenario.quantity.shape) + len(scenario.variables))
         found = (
-            extremes(scenario, *self._boxes(rows[part], alphas[part]), self.options)[:2]
+            bound(scenario, *self._boxes(rows[part], alphas[part]), self.options)[:2]
             for part in chunks(len(rows), size)
         )
         return np.concatenate([np.array(pair) for pair in found], axis=2)
@@ -123,25 +157,14 @@ class Draws:
     def _boxes(self, rows: Array, alphas: Array) -> Cut:
         low, high = self.space.boxes(alphas)
         low[:, self.columns], high[:, self.columns] = self.ends.lower[rows], self.ends.upper[rows]
+        low[:, list(self.held)] = high[:, list(self.held)] = list(self.held.values())
         for simplex, columns in free_simplexes(self.space.scenario):
             if low[:, columns].sum(axis=1).max() > 1 + SLACK or high[:, columns].sum(axis=1).min() < 1 - SLACK:
                 fix = "cannot sum to 1 in every draw; give one state the interval [0, 1], so that it takes up the rest"
                 raise ModelError(simplex.name, [member.given for member in simplex.members], fix)
         return Cut(low, high)
 
-    def _summary(self, best: Array, outer: Array) -> Summary:
-        def average(ends: Array) -> Array:
-            return np.clip(np.tensordot(self.masses, ends, (0, 1)), ends.min(axis=1), ends.max(axis=1))
-
-        orders = np.array(PERCENTS) / 100 * (1 - 1e-13)  # so that rounding does not carry an order past a step
-        quantiles = np.quantile(best, orders, axis=1, weights=self.masses, method="inverted_cdf")
-        with np.errstate(invalid="ignore"):
-            if not self.sampled:
-                return Summary(average(best), average(outer), np.zeros_like(best[:, 0]), quantiles)
-            parts = best.reshape(2, REPLICATES, -1, *best.shape[2:]).mean(axis=2).swapaxes(0, 1)
-            return Summary(average(best), np.full_like(best[:, 0], np.nan), standard_error(parts), quantiles)
-
-    def _tabulate(self) -> RandomSet:
+    def tabulated(self) -> RandomSet:
         """Cut every draw at a table of levels, halving its steps where the ends do not run straight."""
         search = replace(self, options=replace(self.options, tolerance=None))
         count, cells = len(self.masses), math.prod(self.space.quantity.shape)
@@ -162,7 +185,7 @@ class Draws:
         return RandomSet(alphas, lower, upper, self.masses)
 
 
-def draw(space: Space, options: Options) -> Draws | None:
+def draw(space: Space, options: Settings) -> Draws | None:
     """List or sample the products of the random inputs; None where there are none."""
     values = enumerate(map(space.value, space.scenario.variables))
     random = {column: value for column, value in values if isinstance(value, Random)}
@@ -181,16 +204,16 @@ def draw(space: Space, options: Options) -> Draws | None:
         return Draws(space, options, list(random), Cut(*np.transpose(intervals, (1, 2, 0))), masses, graded)
     power = ((options.samples - 1) // REPLICATES).bit_length()
     _check_size(space, REPLICATES * 2**power, len(random))
-    *uniforms, own_levels = _uniforms(len(random) + 1, power, options.seed).T
-    intervals = [list(value._draw(own)) for value, own in zip(random.values(), uniforms, strict=True)]
-    ends, masses = Cut(*np.transpose(intervals, (1, 2, 0))), np.full(len(own_levels), 1 / len(own_levels))
-    return Draws(space, replace(options, tolerance=None), list(random), ends, masses, graded, own_levels)
+    uniforms = _uniforms(len(random) + 1, power, options.seed)
+    intervals = [list(value._draw(own)) for value, own in zip(random.values(), uniforms.T, strict=False)]
+    ends, masses = Cut(*np.transpose(intervals, (1, 2, 0))), np.full(len(uniforms), 1 / len(uniforms))
+    return Draws(space, replace(options, tolerance=None), list(random), ends, masses, graded, _scores(uniforms))
 
 
-def standard_error(estimates: Array) -> Array:
-    """Return the standard error of the mean of independent estimates, which make the first axis."""
-    with np.errstate(invalid="ignore"):
-        return np.std(estimates - estimates[0], axis=0, ddof=1) / math.sqrt(len(estimates))
+def _scores(uniforms: Array) -> Array:
+    from scipy.special import ndtri
+
+    return ndtri(np.maximum(uniforms, 2.0**-31))
 
 
 def _uniforms(dimensions: int, power: int, seed: int) -> Array:

@@ -24,6 +24,12 @@ class Random(Uncertain):
     def _draw(self, uniforms: Array) -> Cut:
         """Turn a vector of numbers that are uniform on (0, 1) into intervals with the right chances."""
 
+    def _far_draw(self, scores: Array) -> Cut:
+        """Like `_draw`, for standard normal numbers, and with no tail cut off."""
+        from scipy.special import ndtr
+
+        return self._draw(ndtr(scores))
+
     def _outcomes(self) -> tuple[Cut, Array] | None:
         """Return all the intervals with their probabilities, or None where they cannot be listed."""
         return None
@@ -83,6 +89,14 @@ class Distribution(Random):
         values = np.clip(self._quantile(np.clip(uniforms, TAIL, 1 - TAIL)), *self._ends, dtype=float)
         return Cut(values, values)
 
+    def _far_draw(self, scores: Array) -> Cut:
+        values = quantile_at_scores(self.law, scores)
+        if self._discrete:
+            values = np.maximum(values, self.law.support()[0])
+        if (lost := np.isnan(values)).any():
+            values = np.where(lost, super()._far_draw(scores).lower, values)
+        return Cut(values, values)
+
     def _outcomes(self) -> tuple[Cut, Array] | None:
         low, high = self._ends
         if not self._discrete or not (hasattr(self.law, "xk") or high - low < _LONGEST_LIST):
@@ -97,6 +111,21 @@ class Distribution(Random):
             return type(self.law).__name__ if hasattr(self.law, "ppf") else " ".join(str(self.law).split())
         given = [*map(str, self.law.args), *(f"{name}={value}" for name, value in self.law.kwds.items())]
         return f"{self.law.dist.name}({', '.join(given)})"
+
+
+def quantile_at_scores(law: Any, scores: Array, /, **parameters: Any) -> Array:
+    """Return the values of a law that are as far out in it as the `scores` in the standard normal law."""
+    from scipy.special import ndtr
+
+    below, above = (law.icdf, law.iccdf) if hasattr(law, "icdf") else (law.ppf, law.isf)
+    scores, *columns = np.broadcast_arrays(scores, *parameters.values())
+    values = np.empty(scores.shape)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", RuntimeWarning)
+        for invert, side in ((below, scores <= 0), (above, scores > 0)):
+            own = {name: column[side] for name, column in zip(parameters, columns, strict=True)}
+            values[side] = invert(ndtr(-np.abs(scores[side])), **own)
+    return values
 
 
 def _is_standard(law: Any) -> bool:

@@ -21,6 +21,7 @@ from fuzzrel.uncertainty.cuts import levels
 
 MOST_DESIGN_VALUES = 2**25  # points × the entries of the result, and the coordinates of the design
 MOST_RANKED_INPUTS = 5000
+_LEAST_SEEN = 10
 _ROUGH, _VERY_ROUGH = 0.1, 0.3  # half-widths, as parts of the largest index
 
 
@@ -67,7 +68,8 @@ def sensitivity(
         columns = _analyse(design, values, place, "analysing" if progress else None)
     names = list(design.cube.inputs)
     indices, margins = columns[kind.key], columns[f"{kind.key}_conf"]
-    if doubt := _rounding(result.name, values) or _unsettled(names, indices, margins, samples):
+    doubt = _rounding(result.name, values) or _unseen(design) or _unsettled(names, indices, margins, samples)
+    if doubt:
         warnings.warn(doubt, FuzzrelWarning, stacklevel=2)
     shaped = {name: column.reshape(len(names), *result.shape) for name, column in columns.items()}
     return Sensitivity(result, method.lower(), names, {"alpha": level[0], **shaped}, kind.key)
@@ -97,6 +99,17 @@ def _rounding(quantity: str, values: Array) -> str | None:
         f"{quantity} does not vary with its inputs, or only in its last digits, so the indices mean little; "
         "if it is near 1, ask for its complement"
     )
+
+
+def _unseen(design: Method) -> str | None:
+    """Word a warning if an input has its usual value in nearly all draws, so that its effect is hardly sampled."""
+    rare = 0.5 * _LEAST_SEEN / design.samples
+    if rare > 0.05:  # so few samples bring a warning of their own
+        return None
+    for name, block in design.cube.inputs.items():
+        if block.random and not np.ptp(block.draw(np.outer([rare, 1 - rare], np.ones(block.size))), axis=0).any():
+            return f"{design.samples:,} samples seldom or never meet the rare values of {name}, so it may rank too low"
+    return None
 
 
 def _unsettled(names: Sequence[str], indices: Array, margins: Array, samples: int) -> str | None:

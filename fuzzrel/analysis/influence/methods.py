@@ -131,7 +131,11 @@ class Sobol(Method):
 
 
 class Morris(Method):
-    """Trajectories on a grid of four levels. An effect is the change in the result over the input's whole range."""
+    """Trajectories on a grid of four levels. An effect is the change in the result over the input's whole range.
+
+    The levels of a random input are its quarters, with another place in them for each trajectory, so that its rare
+    values are met as often as they occur.
+    """
 
     columns, key, usual_samples, least_samples = ("mu", "mu_star", "mu_star_conf", "sigma"), "mu_star", 512, 4
     in_units = True
@@ -144,7 +148,8 @@ class Morris(Method):
         from SALib.sample import morris
 
         self.design = morris.sample(self.problem(), self.samples, num_levels=_LEVELS, seed=self.design_seed)
-        inside = (self.design * (_LEVELS - 1) + 0.5) / _LEVELS  # the ends of a distribution are far out in its tails
+        shifts = np.random.default_rng(self.design_seed).random((self.samples, self.size))
+        inside = (self.design * (_LEVELS - 1) + np.repeat(shifts, self.inputs + 1, axis=0)) / _LEVELS
         return self._in_batches(np.where([block.random for block in self.cube.inputs.values()], inside, self.design))
 
     def analyse(self, y: Array) -> dict[str, Any]:
