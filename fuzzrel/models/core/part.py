@@ -16,6 +16,7 @@ from fuzzrel.models.core.sharing import Member
 from fuzzrel.models.core.structure import MOST_DEPTH, Outline, StateDiagram, Structure
 from fuzzrel.numerics import Array
 from fuzzrel.propagation.inputs import Input, Point
+from fuzzrel.recipes import Remembered
 from fuzzrel.solvers.markov.chain import Chain
 
 Flows: TypeAlias = dict[tuple[int, int], Array]
@@ -41,7 +42,7 @@ class Calendar(NamedTuple):
     jumps: Sequence[float]
 
 
-class Part:
+class Part(Remembered):
     """Anything that can stand in a system. Its states are numbered from the worst: 0 is down, and 1 up, if it has two.
 
     A kind of part writes `knowledge` and `probabilities_at`. All else has a default that is right, or that refuses.
