@@ -21,6 +21,7 @@ from fuzzrel.propagation.directions import FALLING, RISING
 from fuzzrel.propagation.inputs import PROBABILITY, Input, Point
 from fuzzrel.propagation.quantity import Quantity
 from fuzzrel.propagation.result import Result
+from fuzzrel.recipes import Remembered
 
 __all__ = ["OneShotMission"]
 
@@ -28,7 +29,7 @@ MOST_ITEMS = 10**12
 MOST_STOCK = 100_000
 
 
-class OneShotMission:
+class OneShotMission(Remembered):
     r"""A mission that uses a number of `items`, each of which fails with the probability `item_failure`.
 
     A failed item stops the mission until a restorer from the `stock` works; each fails with the probability

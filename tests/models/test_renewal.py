@@ -161,7 +161,7 @@ def test_cycles_that_may_never_end_are_counted_geometrically():
         (lambda: RenewalProcess(3), fr.ModelError, "life = 3: must be a lifetime"),
         (lambda: RenewalProcess(Exponential(1), tolerance=0), fr.ModelError, "tolerance"),
         (lambda: float(RenewalProcess(Fixed(0)).renewals(1)), fr.ModelError, "in no time"),
-        (lambda: float(RenewalProcess(Fixed(1), Fixed(2)).availability(1e9)), fr.LimitError, "nearly equal cycles"),
+        (lambda: float(RenewalProcess(Fixed(1), 1e-6).availability(1e9)), fr.LimitError, "nearly equal cycles"),
         (lambda: Sum([]), fr.ModelError, "one or more"),
         (lambda: Sum([Exponential(1)], count=10**9), fr.LimitError, "terms of a sum"),
     ],

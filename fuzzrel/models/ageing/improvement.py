@@ -21,10 +21,12 @@ from fuzzrel.models.lifetimes import Exponential, Lifetime
 from fuzzrel.models.lifetimes.hazards import bare
 from fuzzrel.numerics import whole as whole_number
 from fuzzrel.propagation.inputs import NONNEGATIVE, Input
+from fuzzrel.recipes import remembered
 
 STANDBY = ("hot", "cold", "mixed")
 
 
+@remembered
 def with_spares(
     model: Any,
     standby: str = "hot",
@@ -72,6 +74,7 @@ def with_spares(
     return choice.checked(level_by_level(model, change))
 
 
+@remembered
 def scaled(model: Any, factor: Any, *, parts: str | Iterable[str] | None = None) -> Any:
     """Multiply the failure rate of every part, or of the named `parts` and subsystems, by one `factor`.
 

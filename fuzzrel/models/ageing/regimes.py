@@ -22,6 +22,7 @@ from fuzzrel.propagation.directions import UNKNOWN
 from fuzzrel.propagation.inputs import Point
 from fuzzrel.propagation.quantity import Quantity
 from fuzzrel.propagation.result import Result
+from fuzzrel.recipes import remembered
 from fuzzrel.solvers.roots import first_true
 
 
@@ -37,6 +38,7 @@ class _Limit(NamedTuple):
     order: int = 1
 
 
+@remembered
 def limit_law(system: Any, regime: str) -> Any:
     """Return the law that a system tends to as it grows: a `LimitLaw`, with `exact` and `largest_gap()` besides.
 

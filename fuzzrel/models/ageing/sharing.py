@@ -18,11 +18,13 @@ from fuzzrel.models.lifetimes.hazards import bare, exposure_at
 from fuzzrel.models.renewal import Sum
 from fuzzrel.numerics import Array, stack, whole
 from fuzzrel.propagation.inputs import NONNEGATIVE, POSITIVE, Input, Point
+from fuzzrel.recipes import remembered
 from fuzzrel.solvers.markov.chain import Chain
 
 MOST_STAGES = 300  # under any rule but equal sharing
 
 
+@remembered
 def load_sharing(
     part: Any,
     *,

@@ -18,9 +18,10 @@ from fuzzrel.propagation.directions import agree
 from fuzzrel.propagation.inputs import Point
 from fuzzrel.propagation.quantity import Quantity
 from fuzzrel.propagation.result import Result
+from fuzzrel.recipes import Remembered
 
 
-class Shocks(Mapping[str, Component]):
+class Shocks(Remembered, Mapping[str, Component]):
     """Components, by name, each of which fails at the first shock from the sources that it is exposed to.
 
     `sources` gives the law of the time to each source's shock, and `exposure` lists each component's sources.

@@ -15,19 +15,21 @@ import numpy as np
 from fuzzrel.errors import FuzzrelWarning, LimitError, ModelError, listed
 from fuzzrel.models.core.part import Calendar, Part
 from fuzzrel.models.core.points import in_batches
-from fuzzrel.numerics import Array
+from fuzzrel.numerics import Array, Estimate
 from fuzzrel.propagation.directions import EITHER, UNKNOWN
 from fuzzrel.propagation.inputs import Input, Point
 from fuzzrel.propagation.jets import Jet, as_jet
 from fuzzrel.propagation.problem import Ranges
-from fuzzrel.propagation.quantity import Quantity, variables_of
-from fuzzrel.solvers.quadrature import integrate_across
+from fuzzrel.propagation.quantity import Quantity, accepted, variables_of
+from fuzzrel.solvers.quadrature import integral_across, integral_over_time, time_scale
 from fuzzrel.uncertainty.cuts import Cut
 
 MOST_JUMPS = 200_000
 MOST_CYCLES = 2_000  # of any one calendar, within the period that it shares with others
 _BATCH = 32  # points that are integrated together
 LONG_RUN = np.array(np.inf)
+UNSEEN = np.array([np.nan])
+"""The `jumps_at` of a function that cannot be seen into. A mean over time of it is an estimate."""
 
 
 def phase_of(at: Point, part: Part) -> Array | None:
@@ -67,7 +69,7 @@ def time_average(
         found, total, start = [], 0.0, 0.0
         for end in ends.tolist():
             if 0 < end < math.inf:
-                total, start = total + _integral(along, start, end, jumps, shape), end
+                total, start = total + _integral(at, along, start, end, jumps, shape), end
                 found.append(total / end + np.zeros(shape))
             else:
                 found.append(curve(at, np.array(end), **dict(zip(axes, others, strict=True))) + np.zeros(shape))
@@ -78,6 +80,38 @@ def time_average(
     else:
         found = in_batches(means, at, inputs, *axes.values(), size=_BATCH, lead=ends.shape)
     return sum(np.where(until == end, mean, 0) for end, mean in zip(ends, found, strict=True))
+
+
+def total_time(curve: Callable[..., Any], part: Part, inputs: Iterable[Input], at: Point, **axes: Array) -> Array:
+    """Return the integral over all time of a probability, `curve(at, time, **axes)`; inf unless it dies out."""
+
+    def total(at: Point, blank: Array, *others: Array) -> Array:
+        def along(t: Array) -> Array:
+            return curve(at, t, **dict(zip(axes, others, strict=True))) + np.zeros(np.broadcast(t, blank).shape)
+
+        if along(LONG_RUN).item() > 0:
+            return LONG_RUN
+        if timing := [use for inner in part.calendars for use in inner.timing]:
+            scale = sum((at(use) for use in timing), blank)
+        else:
+            scale = time_scale(along, blank.shape)
+            jumps = part.jumps_at(at, 64 * scale.item())
+            if (unseen := bool(np.isnan(jumps).any())) or not part.restored or not jumps.size:
+                at.inexact |= unseen
+                return accepted(at, integral_over_time(along, scale))
+        return accepted(at, _in_doubling_spans(lambda t: along(t[:, None]), part, at, scale.item()))
+
+    return in_batches(total, at, inputs, 0.0, *axes.values(), size=1)
+
+
+def _in_doubling_spans(along: Callable[[Array], Array], part: Part, at: Point, end: float) -> Estimate:
+    """Integrate a curve that jumps as it dies out, until two spans in a row add nothing."""
+    total, start, idle = np.zeros((3, 1)), 0.0, 0
+    while idle < 2:
+        more = integral_across(along, start, end, part.jumps_at(at, end))
+        total, start, end = total + more, end, 2 * end
+        idle = idle + 1 if more.value <= 1e-12 * total[0] else 0
+    return Estimate(*total)
 
 
 def over_calendars(quantity: Quantity, calendars: Mapping[Part, int]) -> Quantity:
@@ -205,13 +239,15 @@ def _over_groups(
         return found
 
     jumps = [dates(part.called, group.period, own.period, *own.jumps) for part, own in group.parts.items()]
-    return _integral(along, 0, group.period, np.concatenate(jumps), shape) / group.period
+    return _integral(at, along, 0, group.period, np.concatenate(jumps), shape) / group.period
 
 
-def _integral(along: Callable[[Array], Any], start: float, end: float, jumps: Array, shape: tuple[int, ...]) -> Any:
-    """Integrate a batch of curves. Of a jet, the ends of the ranges of the value and its slopes are integrated."""
+def _integral(
+    at: Point, along: Callable[[Array], Any], start: float, end: float, jumps: Array, shape: tuple[int, ...]
+) -> Any:
+    """Integrate a batch of curves. Of a jet, the ends of the ranges of the value and its slopes are, outwards."""
     if not isinstance(first := along(np.array([end])), Jet):
-        return integrate_across(lambda t: np.broadcast_to(along(t), (len(t), *shape)), start, end, jumps)
+        return accepted(at, integral_across(lambda t: np.broadcast_to(along(t), (len(t), *shape)), start, end, jumps))
     columns = list(first.slopes)
 
     def ends(t: Array) -> Array:
@@ -220,8 +256,9 @@ def _integral(along: Callable[[Array], Any], start: float, end: float, jumps: Ar
         return np.stack([np.broadcast_to(side, (len(t), *shape)) for pair in ranges for side in pair], axis=1)
 
     with warnings.catch_warnings(action="error", category=FuzzrelWarning):  # a rough integral proves nothing
-        low, high, *slopes = integrate_across(ends, start, end, jumps)
-    return Jet(low, high, dict(zip(columns, map(Cut, slopes[::2], slopes[1::2]), strict=True)))
+        found = integral_across(ends, start, end, jumps)
+    value, *slopes = map(Cut, found.low[::2], found.high[1::2])
+    return Jet(*value, dict(zip(columns, slopes, strict=True)))
 
 
 def calendars_of(parts: Iterable[tuple[Part, int]]) -> dict[Part, int]:

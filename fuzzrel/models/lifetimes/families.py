@@ -18,6 +18,7 @@ from fuzzrel.propagation.quantity import quantity_of
 from fuzzrel.propagation.result import Result
 from fuzzrel.solvers.markov.chain import Chain
 
+_ZETA_3 = 1.2020569031595942
 _BELOW_ONE = Domain(0, math.nextafter(1, 0), "must lie between 0 and 1, ends excluded", open_below=True)
 
 
@@ -50,6 +51,12 @@ class Exponential(Lifetime):
 
     def quantile_at(self, at: Point, p: Array) -> Array:
         return np.where(p > 0, -np.log1p(-p) / self.rate_at(at), 0)
+
+    def upper_quantile_at(self, at: Point, q: Array) -> Array:
+        return -np.log(q) / self.rate_at(at)
+
+    def mean_beyond_at(self, at: Point, t: Array) -> Array:
+        return self.tails_at(at, t)[0] / self.rate_at(at)
 
     def moment_at(self, at: Point, order: int) -> Array:
         return math.factorial(order) / self.rate_at(at) ** order
@@ -117,6 +124,15 @@ class Weibull(Lifetime):
     def quantile_at(self, at: Point, p: Array) -> Array:
         return at(self._scale) * (-np.log1p(-p)) ** (1 / at(self._shape))
 
+    def upper_quantile_at(self, at: Point, q: Array) -> Array:
+        return at(self._scale) * (-np.log(q)) ** (1 / at(self._shape))
+
+    def mean_beyond_at(self, at: Point, t: Array) -> Array:
+        from scipy.special import gammaincc
+
+        mean, exposure = self.moment_at(at, 1), self._exposure_at(at, t)
+        return np.where(exposure > 1e-17, mean * gammaincc(1 / at(self._shape), exposure), mean - t)
+
     def moment_at(self, at: Point, order: int) -> Array:
         from scipy.special import gamma
 
@@ -131,8 +147,11 @@ class Weibull(Lifetime):
     def variance_at(self, at: Point) -> Array:
         from scipy.special import gammaln
 
-        inverse = 1 / at(self._shape)
-        return self.moment_at(at, 1) ** 2 * np.expm1(gammaln(1 + 2 * inverse) - 2 * gammaln(1 + inverse))
+        x = 1 / at(self._shape)
+        series = x**2 * (math.pi**2 / 6 - x * (2 * _ZETA_3 - x * 3.5 * math.pi**4 / 90))  # where the logarithms cancel
+        return self.moment_at(at, 1) ** 2 * np.expm1(
+            np.where(x < 3e-4, series, gammaln(1 + 2 * x) - 2 * gammaln(1 + x))
+        )
 
     def sample_at(self, at: Point, rng: np.random.Generator, shape: tuple[int, ...]) -> Array:
         return at(self._scale) * rng.standard_exponential(shape) ** (1 / at(self._shape))
@@ -175,6 +194,11 @@ class Gamma(Lifetime):
         from scipy.special import gammaincinv
 
         return at(self._scale) * gammaincinv(at(self._shape), p)
+
+    def upper_quantile_at(self, at: Point, q: Array) -> Array:
+        from scipy.special import gammainccinv
+
+        return at(self._scale) * gammainccinv(at(self._shape), q)
 
     def moment_at(self, at: Point, order: int) -> Array:
         return math.prod((at(self._shape) + stage) * at(self._scale) for stage in range(order))  # type: ignore[return-value]
@@ -220,6 +244,11 @@ class Lognormal(Lifetime):
 
         return at(self._median) * np.exp(at(self._sigma) * ndtri(p))
 
+    def upper_quantile_at(self, at: Point, q: Array) -> Array:
+        from scipy.special import ndtri
+
+        return at(self._median) * np.exp(-at(self._sigma) * ndtri(q))
+
     def moment_at(self, at: Point, order: int) -> Array:
         return at(self._median) ** order * np.exp((order * at(self._sigma)) ** 2 / 2)
 
@@ -254,6 +283,9 @@ class Fixed(Lifetime):
 
     def mean_until_at(self, at: Point, t: Array) -> Array:
         return np.minimum(t, at(self._duration))
+
+    def mean_beyond_at(self, at: Point, t: Array) -> Array:
+        return np.maximum(at(self._duration) - t, 0)
 
     def variance_at(self, at: Point) -> Array:
         return 0 * at(self._duration)

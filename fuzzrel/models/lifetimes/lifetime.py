@@ -17,14 +17,17 @@ from fuzzrel.models.core.knowledge import Knowledge
 from fuzzrel.models.core.part import Flows, Part
 from fuzzrel.models.core.points import in_batches
 from fuzzrel.models.core.questions import Question, Questions, finite_times
-from fuzzrel.numerics import Array, floats, stack, whole
+from fuzzrel.numerics import Array, Estimate, floats, stack, whole
 from fuzzrel.propagation.directions import EITHER, FALLING, RISING, UNKNOWN, Direction
 from fuzzrel.propagation.inputs import Input, Point, renamed
-from fuzzrel.propagation.quantity import Quantity, Ranking, time_axis
+from fuzzrel.propagation.jets import Jet
+from fuzzrel.propagation.quantity import Quantity, Ranking, accepted, time_axis
 from fuzzrel.propagation.result import Result
 from fuzzrel.propagation.simplex import Simplex
-from fuzzrel.solvers.quadrature import over_time, time_scale
+from fuzzrel.solvers.quadrature import integral_over_time, time_scale
 from fuzzrel.solvers.roots import first_true
+
+_STEP = 1e-5  # of a difference quotient, as a share of the time
 
 
 class Lifetime(Part):
@@ -131,9 +134,13 @@ class Lifetime(Part):
     def density_at(self, at: Point, t: Array) -> Array:
         """Return the density; by default from differences of the smaller tail."""
         t = np.maximum(t, 1e-200)
-        far_left, left, right, far_right = (self.tails_at(at, t * (1 + step)) for step in (-2e-5, -1e-5, 1e-5, 2e-5))
-        slopes = [(8 * (right[i] - left[i]) - (far_right[i] - far_left[i])) / (12e-5 * t) for i in (0, 1)]
-        return np.maximum(np.where(left[0] < left[1], -slopes[0], slopes[1]), 0)
+        pairs = [[self.tails_at(at, t * (1 + side * k * _STEP)) for side in (-1, 1)] for k in (1, 2, 3)]
+        late = pairs[0][0][0] < pairs[0][0][1]
+        near, middle, far = (np.where(late, a[0] - b[0], b[1] - a[1]) / (_STEP * t) for a, b in pairs)
+        density = np.maximum((8 * near - middle) / 12, 0)
+        if isinstance(density, Jet):
+            return density
+        return accepted(at, Estimate.within(density, np.abs(5 * near - 4 * middle + far) / 60))  # the next order's term
 
     def hazard_at(self, at: Point, t: Array) -> Array:
         """Return the failure rate; NaN, which a result refuses, where R has underflowed."""
@@ -159,6 +166,19 @@ class Lifetime(Part):
 
         return first_true(reached, np.shape(reached(np.zeros(()))))
 
+    def upper_quantile_at(self, at: Point, q: Array) -> Array:
+        """Return the least time at which R is down to `q`, which may be too small to take from 1."""
+        return first_true(lambda t: self.tails_at(at, t)[0] <= q, np.shape(self.tails_at(at, np.ones(()))[0] + q))
+
+    def clusters_at(self, at: Point) -> list[tuple[Array, Array]]:
+        """Return about the centre and the scatter of each range of ages in which lives end, leaving out fixed ones."""
+        if laws := [child for child in self.children if isinstance(child, Lifetime)]:
+            return [cluster for law in laws for cluster in law.clusters_at(at)]
+        if self.discrete or self.timeless:
+            return []
+        ages = self.quantile_at(at, np.linspace(1, 15, 8).reshape(-1, *(1,) * len(at.shape)) / 16)
+        return [(ages.mean(axis=0), ages.std(axis=0))]
+
     def moment_at(self, at: Point, order: int) -> Array:
         """Return the mean of T to the power `order`."""
         return self._integral(at, lambda at, t: order * _weighted(self.tails_at(at, t)[0], t ** (order - 1)))
@@ -166,6 +186,17 @@ class Lifetime(Part):
     def mean_until_at(self, at: Point, t: Array) -> Array:
         """Return the integral of R from 0 to `t`."""
         return self._integral(at, lambda at, t: self.tails_at(at, t)[0], t)
+
+    def mean_beyond_at(self, at: Point, t: Array) -> Array:
+        """Return the integral of R from `t` on, in its own right: the mean by which a life outlasts `t`."""
+
+        def batch(at: Point, start: Array) -> Array:
+            def survival(later: Array) -> Array:
+                return self.tails_at(at, start + later)[0]
+
+            return accepted(at, integral_over_time(survival, time_scale(survival, start.shape)))
+
+        return in_batches(batch, at, self.inputs, t)
 
     def variance_at(self, at: Point) -> Array:
         """Return the variance, by an integral about the mean, which cancels no digits."""
@@ -176,7 +207,7 @@ class Lifetime(Part):
                 return 2 * _weighted(np.where(t < centre, failure, survival), np.abs(t - centre))
 
             centre = np.where(np.isfinite(mean) & (mean > 0), mean, 1)
-            return np.where(centre == mean, over_time(deviation, centre), mean)
+            return np.where(centre == mean, accepted(at, integral_over_time(deviation, centre)), mean)
 
         return in_batches(about, at, self.inputs, self.moment_at(at, 1))
 
@@ -281,7 +312,7 @@ class Lifetime(Part):
     def _integral(self, at: Point, integrand: Callable[[Point, Array], Array], until: ArrayLike = np.inf) -> Array:
         def batch(at: Point, until: Array) -> Array:
             scale = time_scale(lambda t: self.tails_at(at, t)[0], until.shape)
-            return over_time(lambda t: integrand(at, t), scale, until)
+            return accepted(at, integral_over_time(lambda t: integrand(at, t), scale, until))
 
         return in_batches(batch, at, self.inputs, until)
 

@@ -62,6 +62,9 @@ class Mixture(Lifetime):
     def mean_until_at(self, at: Point, t: Array) -> Array:
         return self._blend(at, lambda law: law.mean_until_at(at, t))
 
+    def mean_beyond_at(self, at: Point, t: Array) -> Array:
+        return self._blend(at, lambda law: law.mean_beyond_at(at, t))
+
     def variance_at(self, at: Point) -> Array:
         mean = self.moment_at(at, 1)
         spread = self._blend(at, lambda law: law.variance_at(at) + (law.moment_at(at, 1) - mean) ** 2)

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import inspect
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -16,7 +17,8 @@ from fuzzrel.propagation.directions import EITHER, RISING, UNKNOWN
 from fuzzrel.propagation.inputs import POSITIVE, REAL, Input, Point
 from fuzzrel.uncertainty.cuts import Uncertain
 
-_NODES, _WEIGHTS = np.polynomial.laguerre.laggauss(6)
+_NODES, _WEIGHTS = np.polynomial.laguerre.laggauss(12)
+_FAR_TAIL = 1e-6  # below which an R that is taken from 1 has lost too many digits
 
 
 def as_lifetime(field: str, value: Any) -> Lifetime:
@@ -100,17 +102,44 @@ class _Wrapped(Lifetime):
         return self._with({name: at(use) for name, use in self._uses.items()}, method, *args)
 
     def tails_at(self, at: Point, t: Array) -> tuple[Array, Array]:
-        return np.asarray(self._call(at, "sf", t)), np.asarray(self._call(at, "cdf", t))
+        survival = np.asarray(self._call(at, "sf", t))
+        if (far := (survival < _FAR_TAIL) & (t < np.inf)).any() and self._loses_tail:
+            beyond = np.exp(self._log_tail(at, t + np.zeros(far.shape)))
+            survival = np.where(far & (beyond < 2 * _FAR_TAIL), beyond, survival)
+        return survival, np.asarray(self._call(at, "cdf", t))
+
+    @cached_property
+    def _loses_tail(self) -> bool:
+        """Whether scipy takes the R of this law from 1, so that it ends near 1e-16 while the density goes on."""
+        if self.discrete or self._call(at := Point(), "support")[1] < np.inf:
+            return False
+        with np.errstate(all="ignore"):
+            times = self._span(at) * 2.0 ** np.arange(0, 300, 0.5)
+            tail = np.exp(self._log_tail(at, times))
+            far = (tail < 1e-17) & (tail > 1e-200)
+            return bool(np.any(~(np.abs(self._call(at, "sf", times[far]) / tail[far] - 1) < 0.01)))
+
+    def _span(self, at: Point) -> Array:
+        """Return a time of the size of the law's usual values."""
+        return np.abs(self._call(at, "ppf", 0.75)) + np.abs(self._call(at, "ppf", 0.25))
+
+    def _decay_power(self, at: Point, t: Array, step: float) -> Array:
+        """Return the power of time by which the density times t falls at `t`."""
+        return (self._call(at, "logpdf", t) - self._call(at, "logpdf", t * np.exp(step))) / step - 1
+
+    def _log_tail(self, at: Point, t: Array) -> Array:
+        """Return ln R far out: the density's integral over the logarithm of time, relative to its value at `t`."""
+        start, reach = self._call(at, "logpdf", t), 1 / self._decay_power(at, t, 1e-6)
+        steps = np.multiply.outer(_NODES, reach)
+        later = self._call(at, "logpdf", t * np.exp(steps)) + steps
+        return start + np.log(t * reach * np.tensordot(_WEIGHTS * np.exp(_NODES), np.exp(later - start), 1))
 
     def _far_exposure_at(self, at: Point, t: Array) -> Array:
         """Where scipy has no logarithm of R, integrate the density beyond `t`, relative to its value there."""
         exposure = -self._call(at, "logsf", t)
         if not hasattr(self._family, "pdf"):
             return np.where((exposure < np.inf) | (t >= self._call(at, "support")[1]), exposure, np.nan)
-        start = self._call(at, "logpdf", t)
-        reach = 1e-6 * t / (start - self._call(at, "logpdf", t * (1 + 1e-6)))  # in which it falls by a factor e
-        later = self._call(at, "logpdf", t + np.multiply.outer(_NODES, reach))
-        integrated = -start - np.log(reach * np.tensordot(_WEIGHTS * np.exp(_NODES), np.exp(later - start), 1))
+        integrated = -self._log_tail(at, t)
         return np.where(np.isfinite(integrated) & (exposure > 700), integrated, exposure)
 
     def density_at(self, at: Point, t: Array) -> Array:
@@ -121,25 +150,41 @@ class _Wrapped(Lifetime):
     def hazard_at(self, at: Point, t: Array) -> Array:
         if not hasattr(self._family, "pdf"):
             return self.density_at(at, t)
-        return np.exp(self._call(at, "logpdf", t) - self._call(at, "logsf", t))
+        exposure = self._exposure_at(at, t) if self._loses_tail else -self._call(at, "logsf", t)
+        return np.exp(self._call(at, "logpdf", t) + exposure)
 
     def quantile_at(self, at: Point, p: Array) -> Array:
         return np.maximum(self._call(at, "ppf", p), 0)
 
     def moment_at(self, at: Point, order: int) -> Array:
-        own = self._formula(at, "mean") if order == 1 else None
-        return super().moment_at(at, order) if own is None else own
+        if order == 1 and self._has_formulas(at, 1) and not np.isnan(mean := self._call(at, "mean")).any():
+            return np.asarray(mean)
+        return self._if_finite(at, order, lambda: Lifetime.moment_at(self, at, order))
 
     def variance_at(self, at: Point) -> Array:
-        own = self._formula(at, "var")
-        return super().variance_at(at) if own is None else own
+        if self._has_formulas(at, 2) and not np.isnan(variance := self._call(at, "var")).any():
+            return np.asarray(variance)
+        return self._if_finite(at, 2, lambda: Lifetime.variance_at(self, at))
 
-    def _formula(self, at: Point, method: str) -> Array | None:
-        """Return scipy's own figure, where it has one and no probability lies below 0."""
-        if np.any(self._call(at, "support")[0] < 0):
-            return None
-        value = np.asarray(self._call(at, method))
-        return None if np.isnan(value).any() else value
+    def _if_finite(self, at: Point, order: int, integral: Callable[[], Array]) -> Array:
+        endless = self._too_heavy(at, order)
+        return np.full(endless.shape, np.inf) if endless.all() else np.where(endless, np.inf, integral())
+
+    def _too_heavy(self, at: Point, order: int) -> Array:
+        """Tell where the tail falls too slowly for a moment of this order, for which scipy gives any number."""
+        if self.discrete:
+            return np.array(False)
+        return np.asarray(self._decay_power(at, 1e15 * self._span(at), 1) <= order + 1e-9)
+
+    def _has_formulas(self, at: Point, order: int) -> bool:
+        """Tell whether scipy's moments are closed forms that apply. Its numerical ones come without an error."""
+        from scipy import stats
+
+        own = type(self._family)
+        generic = (stats.rv_continuous._stats, stats.rv_continuous._munp)
+        if self._classic and not self.discrete and (own._stats, own._munp) == generic:
+            return False
+        return not np.any(self._call(at, "support")[0] < 0) and not self._too_heavy(at, order).any()
 
     def __repr__(self) -> str:
         return self._title + (super().__repr__().removeprefix("_Wrapped") if self._uses else "")

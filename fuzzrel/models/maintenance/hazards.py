@@ -8,10 +8,11 @@ from fuzzrel.models.lifetimes import Exponential, Lifetime, Weibull
 from fuzzrel.models.lifetimes.hazards import bare, exposure_at
 from fuzzrel.numerics import Array
 from fuzzrel.propagation.inputs import Point
+from fuzzrel.propagation.quantity import accepted
+from fuzzrel.solvers.quadrature import integral
 from fuzzrel.solvers.roots import first_true
 
 _DEEPEST = 600.0  # a cumulative hazard at which R and the density are still normal numbers
-_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(32)
 
 
 def last_age_at(life: Lifetime, at: Point, exposure: float = _DEEPEST) -> Array:
@@ -27,11 +28,15 @@ def cumulative_hazard_at(life: Lifetime, at: Point, t: Array) -> Array:
         return exposure
     last = last_age_at(life, at)
     span = np.where(lost, np.log(t / last), 0)
-    ages = last * np.exp(np.multiply.outer((1 + _NODES) / 2, span))
-    rates = life.hazard_at(at, ages)
-    known = np.isfinite(rates) & (rates > 0)
-    at.inexact |= not known.all()
-    later = np.tensordot(_WEIGHTS / 2, np.where(known, rates, life.hazard_at(at, last)) * ages, 1) * span
+
+    def growth(shares: Array) -> Array:
+        ages = last * np.exp(np.multiply.outer(shares, span))
+        rates = life.hazard_at(at, ages)
+        known = np.isfinite(rates) & (rates > 0)
+        at.inexact |= not known.all()
+        return np.where(known, rates, life.hazard_at(at, last)) * ages * span
+
+    later = accepted(at, integral(growth, [0, 1], tolerance=1e-9))
     return np.where(lost, exposure_at(life, at, np.nextafter(last, np.inf)) + later, exposure)
 
 
@@ -45,7 +50,9 @@ def final_hazard_at(life: Lifetime, at: Point) -> Array:
     step, ratio = third - second, (third - second) / (second - first)
     limit = np.where(np.abs(ratio) < 1, third + step * ratio / (1 - ratio), np.where(step > 0, np.inf, 0))
     limit = np.where(np.abs(step) < 1e-9 * third, third, np.maximum(limit, 0))
-    limit = np.where((far > 0) & (far < np.inf), np.where(far < 1e-50 * third, 0, far), limit)
+    seen = (far > 0) & (far < np.inf)
+    limit = np.where(seen, np.where(far < 1e-50 * third, 0, far), limit)
+    at.inexact |= not np.all(ends | seen | (np.abs(step) < 1e-9 * third))  # an extrapolation has no bound
     return np.where(ends, np.inf, limit)
 
 

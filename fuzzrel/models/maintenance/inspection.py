@@ -27,14 +27,17 @@ from fuzzrel.models.lifetimes import Exponential, Lifetime
 from fuzzrel.models.lifetimes.hazards import bare
 from fuzzrel.models.maintenance.hazards import last_age_at
 from fuzzrel.models.maintenance.policy import Cycle, Policy
-from fuzzrel.numerics import Array, chunks
+from fuzzrel.numerics import Array, Estimate, chunks
 from fuzzrel.propagation.directions import RISING, UNKNOWN, Direction, through
 from fuzzrel.propagation.inputs import Input, Point
-from fuzzrel.propagation.quantity import time_axis
+from fuzzrel.propagation.quantity import accepted, time_axis
 from fuzzrel.propagation.result import Result
+from fuzzrel.solvers.quadrature import smooth_from
 
 MOST_INSPECTIONS = 20_000  # before a time at which the availability is asked for
 _TERMS = 128  # of the sum over inspections, in one step
+_MOST_TERMS = 2**17
+_GREGORY = (1 / 2, -1 / 12, 1 / 24, -19 / 720, 3 / 160, -863 / 60480, 275 / 24192)  # a sum less its integral
 
 
 class Inspection(Policy):
@@ -272,23 +275,30 @@ class Inspection(Policy):
         return np.outer(self._ages[len(self._ages) // 2 :: 2], 1 / np.arange(1, 41)).ravel() * (1 + 1e-3)
 
     def _hidden(self, at: Point, interval: Array) -> Array:
-        """Return the mean time from a failure to the next inspection.
+        """Return the mean time from a failure to the next inspection: T Σ R(kT), less the integral of R.
 
-        The terms are added until the rest is nil or smooth on the scale of the interval; Euler and Maclaurin's formula
-        gives that rest.
+        The terms are added for as long as R is rough anywhere further on, on the scale of a few intervals. Gregory's
+        formula gives the rest.
         """
-        sharp = interval > np.sqrt(self.life.variance_at(at)) / 8
+
+        def survival(k: Array) -> Array:
+            return self.life.tails_at(at, interval * k[:, None])[0]
+
+        edges = _TERMS * 2.0 ** np.arange(60)
+        edges = edges[: np.count_nonzero((survival(edges) > 1e-13).any(axis=1)) + 1]
+        rough_until, roughness = smooth_from(survival, edges, narrowest=16, level=1e-8)
         total, count = np.ones(interval.shape), 1  # even an item that is dead at the start waits one interval
-        for _ in range(512):
-            total += self.life.tails_at(at, interval * np.arange(count, count + _TERMS)[:, None])[0].sum(axis=0)
-            count += _TERMS
-            left = self.life.tails_at(at, end := interval * count)[0]
-            if not np.any(sharp & (left > 1e-17)):
+        while True:
+            terms = survival(np.arange(count, count + _TERMS + len(_GREGORY), dtype=float))
+            total, count = total + terms[:_TERMS].sum(axis=0), count + _TERMS
+            rest = [weight * np.diff(terms[_TERMS:], order, axis=0)[0] for order, weight in enumerate(_GREGORY)]
+            error = np.abs(rest[-1]) + np.abs(rest[-2])
+            if count > _MOST_TERMS or (np.all(error < 1e-10) and not count < rough_until <= _MOST_TERMS):
                 break
-        else:
-            at.inexact = True
-        slope = np.where(sharp, 0, self.life.density_at(at, end))
-        return np.maximum(interval * (total + left / 2 + interval * slope / 12) - self.life.mean_until_at(at, end), 0)
+        if count < rough_until:
+            error = np.minimum(error + 2 * roughness, terms[_TERMS])
+        hidden = np.maximum(interval * (total + sum(rest)) - self.life.mean_until_at(at, interval * count), 0)
+        return accepted(at, Estimate.within(hidden, interval * error))
 
     def mtbf(self, *, interval: ArrayLike | None = None) -> Result:
         """Return the time in work for each failure, which is the mean life at any interval."""

@@ -13,15 +13,16 @@ from fuzzrel.models.core.questions import (
     Questions,
 )
 from fuzzrel.models.core.structure import Outline
-from fuzzrel.models.core.totals import joined
 from fuzzrel.models.maintenance.policy import Policy
 from fuzzrel.numerics import Array, whole
+from fuzzrel.propagation.algebra import joined
 from fuzzrel.propagation.result import Result
+from fuzzrel.recipes import Remembered
 
 MOST_PARTS = 200
 
 
-class MaintenancePlan:
+class MaintenancePlan(Remembered):
     """Parts in series, which fail and are maintained independently, with the policy of each by its name.
 
     >>> import fuzzrel as fr

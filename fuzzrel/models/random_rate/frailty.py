@@ -13,7 +13,8 @@ from fuzzrel.models.renewal.races import Race
 from fuzzrel.numerics import Array, chunks
 from fuzzrel.propagation.directions import FALLING, RISING, through
 from fuzzrel.propagation.inputs import Point
-from fuzzrel.solvers.quadrature import over_time
+from fuzzrel.propagation.quantity import accepted
+from fuzzrel.solvers.quadrature import integral_over_time
 from fuzzrel.solvers.renewal.kernel import measure, mesh
 from fuzzrel.solvers.roots import first_true
 
@@ -64,7 +65,9 @@ class Frailty(RandomRate):
             return exposure
 
         def integral(at: Point, t: Array) -> Array:
-            return over_time(lambda u: np.nan_to_num(self.baseline.hazard_at(at, u), posinf=0), t, t)
+            return accepted(
+                at, integral_over_time(lambda u: np.nan_to_num(self.baseline.hazard_at(at, u), posinf=0), t, t)
+            )
 
         integrated = in_batches(integral, at, self.baseline.inputs, np.where(far, t, 1))
         return np.where(far, np.where(integrated > 600, integrated, np.inf), exposure)
@@ -82,6 +85,7 @@ class Frailty(RandomRate):
     def _by_quadrature(self, at: Point, s: Array) -> Array:
         survival = np.broadcast_to(self.factor.tails_at(at, _KNOTS)[0], _KNOTS.shape)
         knots = _KNOTS[: np.count_nonzero(survival > 1e-40) + 1]
+        at.inexact |= bool(survival[-1] > 1e-40)  # factors beyond the last knot are left out
         middle = knots[np.argmax(survival <= survival[0] / 2)]
         knots = np.union1d(knots, mesh([self.factor], at, middle / 2**20, knots[-1]).knots)
         nodes, weights = measure(Race(0, (self.factor,), (0,)), at, knots)

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from fractions import Fraction
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from fuzzrel.errors import LimitError, ModelError
 from fuzzrel.models.core.averages import (
     MOST_CYCLES,
     MOST_JUMPS,
+    UNSEEN,
 )
 from fuzzrel.models.core.part import Calendar
 from fuzzrel.models.core.points import pointwise
@@ -23,22 +25,93 @@ if TYPE_CHECKING:
     from fuzzrel.models.renewal.races import Race
 
 
-def fixed_dates(network: Network, at: Point, until: float) -> Array:
-    """Return the sums of fixed durations along the moves from the start, up to `until`, at one point."""
-    steps: dict[int, list[tuple[float, int]]] = {}
-    for race in network.races:
-        lengths = [length for clock in race.clocks for length in clock.jumps_at(at, until).tolist()]
-        steps.setdefault(race.source, []).extend((length, target) for length in lengths for target in race.outcomes)
-    waiting, seen = [(0.0, int(state)) for state in np.flatnonzero(network.start)], set()
-    for date, state in waiting:
-        for length, target in steps.get(state, ()):
-            if date + length <= until and (key := (f"{date + length:.13g}", target)) not in seen:
+_SHARP = 1 / 8  # a scatter below this share of a duration makes a curve dip, in a way that a grid may miss
+_PANEL = 16  # scatters, in which the nodes of the quadrature cannot miss one
+
+
+class _Stay(NamedTuple):
+    """A usual length of stay in a state, with its variance, and the state that follows."""
+
+    length: float
+    variance: float
+    target: int
+
+
+def has_rhythm(network: Network, at: Point) -> bool:
+    """Tell whether a random clock of the process is so sharp that it is nearly fixed, at any point of the batch."""
+    clusters = (cluster for race in network.races for clock in race.clocks for cluster in clock.clusters_at(at))
+    return any(np.any(scatter < _SHARP * centre) for centre, scatter in clusters)
+
+
+def dates_along(network: Network, at: Point, until: float, *, blurred: bool) -> Array:
+    """Return the sums of fixed durations along the moves from the start, up to `until`, at one point.
+
+    With `blurred`, random stays are followed too, until their scatter hides the rhythm. A curve may dip about each
+    such date, which is given by the edges of a short span around it.
+    """
+    stays = _stays(network, at, until, blurred)
+    sharp = [own.length for row in stays.values() for own in row if own.variance < (_SHARP * own.length) ** 2]
+    widest = min(max(sharp, default=0), until / (4 * _PANEL))
+    waiting = [_Stay(0.0, 0.0, int(state)) for state in np.flatnonzero(network.start)]
+    seen: set[tuple[Any, ...]] = set()
+    for date, variance, state in waiting:
+        for stay in stays.get(state, ()):
+            later = _Stay(date + stay.length, variance + stay.variance, stay.target)
+            scatter = math.sqrt(later.variance)
+            if later.length - 6 * scatter <= until and scatter <= widest and (key := _cell(later)) not in seen:
                 seen.add(key)
-                waiting.append((date + length, target))
+                waiting.append(later)
         if len(waiting) > MOST_JUMPS:
+            if blurred:
+                return np.append(dates_along(network, at, until, blurred=False), UNSEEN)
             fix = f'comes after more than {MOST_JUMPS:,} fixed durations; ask for an earlier time, or for "steady"'
             raise LimitError("t", until, fix)
-    return np.array([date for date, _ in waiting if date])
+    dates, variances, _ = np.transpose(waiting)
+    spans = 2.0 ** np.floor(np.log2(_PANEL * np.sqrt(variances[variances > 0])))
+    edges = spans * (np.round(dates[variances > 0] / spans) + np.array([[-1], [0], [1]]))
+    return np.unique(np.append(dates[(variances == 0) & (dates > 0)], edges[edges > 0]))
+
+
+def _stays(network: Network, at: Point, until: float, blurred: bool) -> dict[int, set[_Stay]]:
+    """List for each state the stays after which a clock may win its race."""
+    stays: dict[int, set[_Stay]] = {}
+    for race in network.races:
+        for clock, target in zip(race.clocks, race.targets, strict=True):
+            lengths = [(length, 0.0) for length in clock.jumps_at(at, until).tolist()]
+            lengths += [(float(a), float(b)) for a, b in clock.clusters_at(at)] if blurred else []
+            for length, scatter in lengths:
+                earliest = np.array(max(length * (1 - 1e-9) - 6 * scatter, 0))
+                if length < math.inf and (not earliest or race.undecided(at, earliest) > 0):
+                    targets = [target] if race.task is None else [target, race.fallback]
+                    variance = scatter**2 if scatter > 1e-13 * length else 0.0
+                    stays.setdefault(race.source, set()).update(_Stay(length, variance, to) for to in targets)
+    return stays
+
+
+def _cell(entry: _Stay) -> tuple[Any, ...]:
+    """Return a key that is the same for entries into a state which cannot be told apart."""
+    if not entry.variance:
+        return entry.target, f"{entry.length:.13g}"
+    size = math.floor(math.log2(entry.variance) / 2)
+    return entry.target, size, round(entry.length / 2.0**size)
+
+
+def sure_moves(races: Sequence[Race], at: Point) -> dict[int, tuple[float, int]] | None:
+    """Return the length of the stay in each state and the next state, unless something is left to chance."""
+    taken = [race for race in races if race.chance(at) != 0]
+    moves = [_fixed_move(race, at) for race in taken] if all(x.discrete for r in taken for x in r.laws) else [None]
+    found = {move.source: (move.length, move.target) for move in moves if move}
+    return found if len(found) == len(moves) else None
+
+
+def _fixed_move(race: Race, at: Point) -> _Move | None:
+    """Return the outcome of a race, if all its laws are fixed."""
+    if not all(law.discrete and law.variance_at(at) == 0 for law in race.laws):
+        return None
+    lengths = [float(law.moment_at(at, 1)) for law in race.laws]
+    first = int(np.argmin(lengths[: len(race.clocks)]))
+    late = race.task is not None and first == 0 and lengths[-1] > lengths[0]
+    return _Move(race.source, race.fallback if late else race.targets[first], lengths[first], float(race.chance(at)))
 
 
 def keeps_calendar(network: Network) -> bool:
@@ -92,13 +165,9 @@ class Lattice:
         return found
 
     def _move(self, race: Race) -> _Move:
-        if not all(law.discrete and law.variance_at(self._at) == 0 for law in race.laws):
+        if (move := _fixed_move(race, self._at)) is None:
             raise self._refusal()
-        lengths = [float(law.moment_at(self._at, 1)) for law in race.laws]
-        first = int(np.argmin(lengths[: len(race.clocks)]))
-        late = race.task is not None and first == 0 and lengths[-1] > lengths[0]
-        target = race.fallback if late else race.targets[first]
-        return _Move(race.source, target, lengths[first], float(race.chance(self._at)))
+        return move
 
     def _period(self) -> float:
         """Return the greatest time that divides every cycle. The way to the cycles must not blur their dates."""

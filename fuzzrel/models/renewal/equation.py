@@ -12,10 +12,13 @@ import numpy as np
 
 from fuzzrel.errors import FuzzrelWarning, ModelError
 from fuzzrel.models.core.points import pointwise
+from fuzzrel.models.renewal.calendars import sure_moves
 from fuzzrel.models.renewal.races import Race
 from fuzzrel.numerics import Array, finite
 from fuzzrel.propagation.inputs import Input, Point
+from fuzzrel.propagation.quantity import NEGLIGIBLE
 from fuzzrel.solvers.renewal.solution import Form, Solution
+from fuzzrel.solvers.renewal.timetable import Timetable
 
 TOLERANCE = 1e-8
 _NOTABLE = 1e-5  # a greater relative error is warned of
@@ -45,7 +48,7 @@ class Equation:
     """The line that X approaches: its height at 0 and its slope."""
     entering: Array | None = None
     tolerance: float = TOLERANCE
-    _solutions: dict[Any, Solution] = field(default_factory=dict, repr=False)
+    _solutions: dict[Any, Solution | Timetable] = field(default_factory=dict, repr=False)
 
     def __getstate__(self) -> dict[str, Any]:
         return {**self.__dict__, "_solutions": {}}
@@ -61,7 +64,7 @@ class Equation:
             solution = self._solution(point)
             values, gaps, error = solution(t, form)
             errors.append(error)
-            point.inexact |= error > 10 * TOLERANCE or solution.at.inexact
+            point.inexact |= error > NEGLIGIBLE or solution.at.inexact
             return np.where(strict & (gaps > 1e-4 * np.abs(values)), np.nan, values).T
 
         out = pointwise(solve, at, self.inputs, t, lead=self.staying.shape[1:])
@@ -72,10 +75,12 @@ class Equation:
             warnings.warn(f"{text}, at a time beside a sharp corner or after very many moves", FuzzrelWarning, 1)
         return np.moveaxis(out, 0, -1)
 
-    def _solution(self, point: Point) -> Solution:
+    def _solution(self, point: Point) -> Solution | Timetable:
         key = tuple((variable, float(value)) for variable, value in point.values.items())
         if (solution := self._solutions.get(key)) is None:
             if len(self._solutions) >= _KEPT:
                 self._solutions.clear()
-            solution = self._solutions[key] = Solution(self, Point(point.values))
+            own = Point(point.values)
+            moves = sure_moves(self.races, own)
+            solution = self._solutions[key] = Timetable(self, own, moves) if moves else Solution(self, own)
         return solution

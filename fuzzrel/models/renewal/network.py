@@ -14,7 +14,7 @@ from fuzzrel.errors import LimitError, ModelError
 from fuzzrel.models.core.histories import History, Process, checked_events, follow
 from fuzzrel.models.core.points import each_point, in_batches, pointwise
 from fuzzrel.models.lifetimes import Lifetime
-from fuzzrel.models.renewal.calendars import fixed_dates
+from fuzzrel.models.renewal.calendars import dates_along, has_rhythm
 from fuzzrel.models.renewal.equation import TOLERANCE, Equation
 from fuzzrel.models.renewal.races import Race
 from fuzzrel.numerics import Array, stack
@@ -90,10 +90,18 @@ class Network:
         return self.long_run(at) @ groups, np.zeros(groups.shape[1])
 
     def jumps_at(self, at: Point, until: float) -> Array:
-        """Return the times up to `until` that a chain of fixed durations from the start can reach."""
-        if not any(law.jumps_at(at, until).size for race in self.races for law in race.clocks):
+        """Return the times up to `until` at which the chance of a state jumps, and edges around its narrow dips."""
+        if not self._has_fixed(at, until) and not has_rhythm(self, at):
             return np.empty(0)
-        return np.concatenate([fixed_dates(self, point, until) for point in each_point(at, self.fixed_inputs)[0]])
+        return np.concatenate([dates_along(self, one, until, blurred=True) for one in each_point(at, self.inputs)[0]])
+
+    def fixed_dates_at(self, at: Point, until: float) -> Array:
+        """Return the times up to `until` that a chain of fixed durations from the start can reach."""
+        points = each_point(at, self.fixed_inputs)[0] if self._has_fixed(at, until) else []
+        return np.concatenate([np.empty(0), *(dates_along(self, one, until, blurred=False) for one in points)])
+
+    def _has_fixed(self, at: Point, until: float) -> bool:
+        return any(law.jumps_at(at, until).size for race in self.races for law in race.clocks)
 
     @cached_property
     def fixed_inputs(self) -> list[Input]:
@@ -154,7 +162,7 @@ class Passage(Lifetime):
         self.inputs = network.inputs
 
     def jumps_at(self, at: Point, until: float) -> Array:
-        return self._network.jumps_at(at, until)
+        return self._network.fixed_dates_at(at, until)  # R only falls, so it has no dips
 
     def _fate(self, at: Point) -> tuple[Array, Array]:
         """Return the chances of staying for ever and of leaving, which depend on the jumps alone."""

@@ -162,7 +162,7 @@ class RenewalProcess(Item):
         return {(1, 0): self._solve(self._counts, at, time, "slope")[..., 1]}
 
     def jumps_at(self, at: Point, until: float) -> Array:
-        return self._network.jumps_at(at, until)
+        return np.empty(0) if self._markovian else self._network.jumps_at(at, until)
 
     def calendar_at(self, at: Point) -> Calendar:
         return Lattice(self.called, self._network, at).calendar

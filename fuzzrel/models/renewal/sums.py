@@ -65,6 +65,9 @@ class Sum(Lifetime):
             raise TypeError("the jump moves within the box")
         return np.add.outer(np.unique(delay), np.append(0, self._random.jumps_at(at, until))).ravel()
 
+    def clusters_at(self, at: Point) -> list[tuple[Array, Array]]:
+        return [] if self.discrete else [(self.moment_at(at, 1), np.sqrt(self.variance_at(at)))]
+
     def _delay(self, at: Point) -> Array:
         return self._count * sum((law.moment_at(at, 1) for law in self._delays), np.zeros(()))
 

@@ -18,9 +18,10 @@ from fuzzrel.models.core.sharing import check_apart, members_behind
 from fuzzrel.numerics import Array, floats, stack
 from fuzzrel.propagation.directions import FALLING, RISING, UNKNOWN, Direction
 from fuzzrel.propagation.inputs import PROBABILITY, Domain, Input, Point
-from fuzzrel.propagation.quantity import Quantity
+from fuzzrel.propagation.quantity import Quantity, accepted
 from fuzzrel.propagation.result import Result
-from fuzzrel.solvers.quadrature import integrate
+from fuzzrel.recipes import Remembered
+from fuzzrel.solvers.quadrature import integral
 
 METHODS = ("exact", "independent", "root-bond", "plain-bond")
 MOST_CORRELATED = 100  # elements with a matrix of correlations, by the exact method
@@ -28,7 +29,7 @@ SCORES = np.array([-38, -24, -16, -12, *range(-9, 10), 12, 16, 24, 38], dtype=fl
 _CORRELATION = Domain(0, 1, "must lie in [0, 1]; give a matrix for margins that are negatively correlated")
 
 
-class CorrelatedSeries:
+class CorrelatedSeries(Remembered):
     """Elements that are all needed, with these failure `probabilities` and a `correlation` between their margins.
 
     The correlation is one value for all pairs, which may be uncertain, or a matrix of numbers. The methods are:
@@ -89,7 +90,7 @@ class CorrelatedSeries:
         chances, common = stack([at(use) for use in self._chances]), float(at(self._common))
         if method != "exact":
             return bonded(chances, np.asarray(common) if self._matrix is None else self._matrix, method)
-        return _equally_correlated(chances, common) if self._matrix is None else _genz(chances, self._matrix)
+        return _equally_correlated(at, chances, common) if self._matrix is None else _genz(chances, self._matrix)
 
     def __repr__(self) -> str:
         return f"<CorrelatedSeries of {len(self._chances)} elements>"
@@ -122,7 +123,7 @@ def bonded(chances: Array, correlation: Array, method: str) -> float:
     )
 
 
-def _equally_correlated(chances: Array, correlation: float) -> float:
+def _equally_correlated(at: Point, chances: Array, correlation: float) -> float:
     """Given the part that all margins share, the elements are independent."""
     from scipy.special import log_ndtr
 
@@ -134,7 +135,7 @@ def _equally_correlated(chances: Array, correlation: float) -> float:
         safe = log_ndtr((indices + np.sqrt(correlation) * u[:, None]) / np.sqrt(1 - correlation))
         return -np.expm1(safe @ counts) * normal_density(u)
 
-    return min(float(integrate(failure, SCORES)), 1.0)
+    return min(float(accepted(at, integral(failure, SCORES))), 1.0)
 
 
 def normal_density(score: Array) -> Array:

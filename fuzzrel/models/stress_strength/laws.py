@@ -17,12 +17,14 @@ from fuzzrel.propagation.inputs import NONNEGATIVE, POSITIVE, REAL, Input, Point
 from fuzzrel.propagation.quantity import Quantity
 from fuzzrel.propagation.result import Result
 from fuzzrel.propagation.simplex import Simplex
+from fuzzrel.recipes import Remembered
 from fuzzrel.uncertainty.cuts import Uncertain
 
+_FAR_SCORE = 3  # beyond which a rank is counted from the top, to keep its digits
 _GUMBEL_SCALE = math.sqrt(6) / math.pi  # of the law whose standard deviation is 1
 
 
-class Magnitude:
+class Magnitude(Remembered):
     """The law of a random force, moment or stress."""
 
     inputs: Mapping[Input, Direction]
@@ -208,7 +210,11 @@ class _Positive(Magnitude):
     def value_at(self, at: Point, score: Array) -> Array:
         from scipy.special import ndtr
 
-        return self._law.quantile_at(at, ndtr(np.clip(score, -37, 8.2)))
+        score = np.clip(score, -37, 37)
+        values = self._law.quantile_at(at, ndtr(np.minimum(score, _FAR_SCORE)))
+        if np.all(score <= _FAR_SCORE):
+            return values
+        return np.where(score > _FAR_SCORE, self._law.upper_quantile_at(at, ndtr(-np.maximum(score, 0))), values)
 
     def moments_at(self, at: Point) -> tuple[Array, Array]:
         return self._law.moment_at(at, 1), self._law.variance_at(at)

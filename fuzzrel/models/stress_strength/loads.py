@@ -12,9 +12,10 @@ from fuzzrel.propagation.directions import RISING, Direction
 from fuzzrel.propagation.inputs import NONNEGATIVE, POSITIVE, Input, Point
 from fuzzrel.propagation.quantity import Quantity
 from fuzzrel.propagation.result import Result
+from fuzzrel.recipes import Remembered
 
 
-class Load:
+class Load(Remembered):
     """Independent peaks of one `law`, `rate` of them in each unit of time, at even intervals.
 
     The law is a `Gumbel` or a `Normal`, any lifetime or scipy distribution, or a value without scatter. The `duration`

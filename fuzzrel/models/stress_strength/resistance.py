@@ -12,10 +12,11 @@ from fuzzrel.errors import FuzzrelWarning, ModelError
 from fuzzrel.models.lifetimes import Lifetime, as_lifetime
 from fuzzrel.models.stress_strength.correlated import SCORES, normal_density
 from fuzzrel.models.stress_strength.laws import Constant, Normal, as_magnitude
-from fuzzrel.numerics import Array, chunks, is_number
+from fuzzrel.numerics import Array, Estimate, chunks, is_number
 from fuzzrel.propagation.directions import FALLING, RISING, UNKNOWN, through
 from fuzzrel.propagation.inputs import NONNEGATIVE, Input, Point
-from fuzzrel.solvers.quadrature import integrate
+from fuzzrel.propagation.quantity import NEGLIGIBLE, accepted
+from fuzzrel.solvers.quadrature import integral
 from fuzzrel.uncertainty.cuts import Uncertain
 
 _HALVINGS = 6  # of the step of the outer integral
@@ -63,38 +64,48 @@ class Resistance:
         laws = [self.strength, self.permanent]
         if not self.decays and all(isinstance(law, Normal) for law in laws):
             mean, std = laws[0].moments_at(at)[0] - laws[1].moments_at(at)[0], np.sqrt(self.covariance(at))
-            return integrate(lambda u: function(mean + std * u, 0 * u) * normal_density(u)[:, None], SCORES)
+            found = integral(lambda u: function(mean + std * u, 0 * u) * normal_density(u)[:, None], SCORES)
+            return accepted(at, found)
         swap = bool(np.ptp(laws[1].value_at(at, SCORES[9:18])) > np.ptp(laws[0].value_at(at, SCORES[9:18])))
         inner, outer = laws[::-1] if swap else laws
 
-        def given(scores: Array) -> Array:
+        def given(scores: Array) -> Estimate:
             def part(u: Array) -> Array:
                 pair = np.broadcast_arrays(inner.value_at(at, u[:, None]), outer.value_at(at, scores))
                 return function(*(pair[::-1] if swap else pair)) * normal_density(u)[:, None, None]
 
             size = 2**19 // (len(scores) * width)
-            return integrate(lambda u: np.concatenate([part(u[rows]) for rows in chunks(len(u), size)]), SCORES)
+            return integral(lambda u: np.concatenate([part(u[rows]) for rows in chunks(len(u), size)]), SCORES)
 
-        return given(np.zeros(1))[0] if isinstance(outer, Constant) else _trapezoid(given, at)
+        if isinstance(outer, Constant):
+            return accepted(at, given(np.zeros(1)))[0]
+        return accepted(at, _trapezoid(given))
 
 
-def _trapezoid(function: Callable[[Array], Array], at: Point) -> Array:
-    """Return the mean of a function of a standard normal score, over the scores that matter."""
+def _trapezoid(function: Callable[[Array], Estimate]) -> Estimate:
+    """Return the mean of a probability that is monotone in a standard normal score, over the scores that matter."""
+    from scipy.special import ndtr
 
     def terms(scores: Array) -> Array:
-        return np.concatenate([function(scores[p]) for p in chunks(len(scores), 16)]) * normal_density(scores)[:, None]
+        """Return the weighted values and their errors, with the scores along the first axis."""
+        value, _, high = np.concatenate([function(scores[part]) for part in chunks(len(scores), 16)], axis=1)
+        return np.stack([value, high - value], axis=1) * normal_density(scores)[:, None, None]
 
     found = terms(scores := np.arange(-8.0, 9))
-    while scores[-1] < 36 and (found[[0, -1]] > 1e-10 * found.sum(axis=0) + 1e-60).any():
+    greatest = function(np.array([-37.0, 37.0])).value.max(axis=0)
+    while True:
+        beyond = 2 * greatest * ndtr(-scores[-1])
+        if np.all(beyond <= 1e-9 * found[:, 0].sum(axis=0) + 1e-60):
+            break
         scores = np.arange(scores[0] - 4, scores[-1] + 5)
         found = np.concatenate([terms(scores[:4]), found, terms(scores[-4:])])
     total, step = found.sum(axis=0), 1.0
     for _ in range(_HALVINGS):
         coarse, total = total, (total + step * terms(np.arange(scores[0] + step / 2, scores[-1], step)).sum(axis=0)) / 2
-        if (np.abs(total - coarse) <= 1e-7 * total + 1e-60).all():
-            return total
+        error = np.maximum(np.abs(total[0] - coarse[0]) + total[1] + beyond - 1e-60, 0)  # less counts as 0
+        if np.all(error <= NEGLIGIBLE * total[0]):
+            break
         step /= 2
-    at.inexact = True
-    if (gap := np.max(np.abs(total - coarse) / (total + 1e-30))) > 1e-5:
+    if (gap := np.max(error / (total[0] + 1e-30))) > 1e-5:
         warnings.warn(f"a stress-strength integral has a relative error of about {gap:.0e}", FuzzrelWarning, 2)
-    return total
+    return Estimate.within(total[0], error)
