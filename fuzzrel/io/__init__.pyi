@@ -1,10 +1,10 @@
 from .checkpoint import Checkpoint as Checkpoint
 from .fleet import read_fleet as read_fleet
 from .fleet import read_units as read_units
+from .loading import load as load
+from .loading import read_model as read_model
 from .loads import read_load as read_load
 from .model_file import ModelFile as ModelFile
-from .model_file import load as load
-from .model_file import read_model as read_model
 from .open_psa import read_open_psa as read_open_psa
 from .open_psa import write_open_psa as write_open_psa
 from .records import Records as Records

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from fuzzrel.errors import ModelError, choose_from
-from fuzzrel.io.schema import Count, Law, Section, Value
-from fuzzrel.io.values import Reader, within
+from fuzzrel.io.keys import within
+from fuzzrel.io.sections import Count, Law, Section, Value
+from fuzzrel.io.units import NONE
+from fuzzrel.io.values import Reader
 from fuzzrel.models.ageing import AgeingComponent, PartKind, load_sharing
 from fuzzrel.propagation.inputs import Computed
 from fuzzrel.propagation.parameter import Parameter
@@ -34,8 +36,10 @@ class KindTable(Section):
         places = {f".{group}": row for group, row in given.items()} if isinstance(given, dict) else {"": given}
         rows = {place: _unspread(reader, way, f"{key}.{way}{place}", row) for place, row in places.items()}
         sure = all(map(_is_crisp, (item for row in rows.values() for item in row))) or self.factor is not None
-        factor = (reader.rate if sure else reader.value)(f"{key}.factor", 1 if self.factor is None else self.factor)
-        shape = None if self.shape is None else reader.value(f"{key}.shape", self.shape)
+        factor = (reader.rate if sure else reader.value)(
+            f"{key}.factor", 1 if self.factor is None else self.factor, NONE
+        )
+        shape = None if self.shape is None else reader.number(f"{key}.shape", self.shape)
         make = PartKind if section == "kinds" else AgeingComponent
         if not isinstance(given, dict):
             with within(section):
@@ -82,7 +86,7 @@ class LoadSharingTable(Section):
             raise ModelError(f"{key}.part", self.part, f"is not defined; {choose_from(self.part, parts)}")
 
         def read(field: str, given: Any) -> Any:
-            return None if given is None else _named(f"{name}.{field}", reader.value(f"{key}.{field}", given))
+            return None if given is None else _named(f"{name}.{field}", reader.number(f"{key}.{field}", given))
 
         exponent = read("exponent", self.exponent)
         rule = None if self.rule is None else [read(f"rule.{failed}", x) for failed, x in enumerate(self.rule)]
@@ -95,9 +99,8 @@ class LoadSharingTable(Section):
 
 def _unspread(reader: Reader, way: str, field: str, row: list[Any]) -> list[Any]:
     """Read the levels of a part. Spreading each on its own would let them pass each other."""
-    firm = Reader({}, reader.sources[0])
-    firm.parameters, firm.sources = reader.parameters, reader.sources
-    read = firm.value if way == "rates" else firm.lifetime
+    firm = reader.unspread()
+    read: Callable[[str, Any], Any] = firm.rate if way == "rates" else firm.lifetime
     return [read(f"{field}.{level}", item) for level, item in enumerate(row, start=1)]
 
 

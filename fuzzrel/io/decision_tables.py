@@ -1,30 +1,21 @@
-"""The tables of a model file that ask for a decision, and that describe a maintenance policy."""
+"""The tables of a model file that ask for a decision."""
 
 from __future__ import annotations
 
-import math
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any
 
 from pydantic import Field
 
 from fuzzrel import analysis
 from fuzzrel.errors import ModelError, choose_from
-from fuzzrel.io.schema import Document, Law, Section, Value
-from fuzzrel.io.values import Reader, within
+from fuzzrel.io.keys import within
+from fuzzrel.io.sections import Document, Section
 from fuzzrel.models.core.questions import Question
-from fuzzrel.models.maintenance import AgeReplacement, BlockReplacement, Inspection, MinimalRepair, Policy
 
 if TYPE_CHECKING:
     from fuzzrel.analysis import Criterion, Decision
 
 CRITERIA = ("worst-case", "expected-value", "credibility", "most-plausible")
-POLICIES: dict[str, type[Policy]] = {
-    "age-replacement": AgeReplacement,
-    "block-replacement": BlockReplacement,
-    "minimal-repair": MinimalRepair,
-    "inspection": Inspection,
-}
-_AMOUNTS = ("preventive_cost", "corrective_cost", "preventive_time", "corrective_time", "downtime_cost")
 
 
 class DecisionTable(Section):
@@ -92,28 +83,3 @@ def only_objective(name: str, options: dict[str, Any]) -> dict[str, Any]:
     if options.get("objective", name) != name:
         raise ModelError("objective", options["objective"], f"must be {name!r} for this kind of model; leave it out")
     return {key: value for key, value in options.items() if key != "objective"}
-
-
-class PolicyTable(Section):
-    """An item under a maintenance policy."""
-
-    policy: Literal["age-replacement", "block-replacement", "minimal-repair", "inspection"]
-    life: Law
-    interval: Value = None
-    preventive_cost: Value = 0
-    corrective_cost: Value = 0
-    preventive_time: Value = 0
-    corrective_time: Value = 0
-    downtime_cost: Value = 0
-
-    def read(self, prefix: str, reader: Reader) -> Policy:
-        """Return the policy. The `prefix` is the table's key with its dot, or nothing at the top of a file."""
-        life = reader.lifetime(f"{prefix}life", self.life)
-        amounts = {key: reader.value(prefix + key, getattr(self, key)) for key in _AMOUNTS}
-        interval = self.interval
-        if interval is not None:
-            interval = math.inf if interval in ("never", math.inf) else reader.value(f"{prefix}interval", interval)
-        try:
-            return POLICIES[self.policy](life, interval, **amounts)
-        except ModelError as error:
-            raise error.located(field=prefix + error.field) from None

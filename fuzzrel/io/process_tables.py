@@ -1,4 +1,4 @@
-"""The tables of a model file that describe processes, and the lifetimes and elements that come of them."""
+"""The tables of a model file that describe processes, and the elements that come of them."""
 
 from __future__ import annotations
 
@@ -8,13 +8,12 @@ from typing import Any
 from pydantic import Field
 
 from fuzzrel.errors import ModelError
-from fuzzrel.io.schema import Count, Document, Law, Section, Value
-from fuzzrel.io.values import Reader, within
-from fuzzrel.models.lifetimes import Lifetime
+from fuzzrel.io.keys import within
+from fuzzrel.io.sections import Document, Law, Section, Value
+from fuzzrel.io.values import Reader
 from fuzzrel.models.multistate.elements import BaseElement
 from fuzzrel.models.production import Cell
-from fuzzrel.models.random_rate import Frailty, FurryYuleRate, PoissonRate, SemiMarkovRate
-from fuzzrel.models.renewal import Sum
+from fuzzrel.models.random_rate import SemiMarkovRate
 from fuzzrel.models.semi_markov import SemiMarkov, SemiMarkovElement
 from fuzzrel.models.semi_markov.definition import REST
 from fuzzrel.models.standby import StandbyElement, StandbyPair
@@ -29,7 +28,7 @@ class ProcessTable(Section):
     clocks: dict[str, Law | list[Law]] = Field(default_factory=dict)
     initial: str | dict[str, float] | None = None
 
-    def process(self, key: str, reader: Reader, *, name: str = "", depth: int = 0) -> SemiMarkov:
+    def process(self, key: str, reader: Reader, *, name: str = "", depth: int = 0, up: Any = None) -> SemiMarkov:
         """Return the process. `name`, which starts the names of its inputs, is the end of the table's `key`."""
 
         def law(field: str, given: Any) -> Any:
@@ -47,9 +46,10 @@ class ProcessTable(Section):
             return SemiMarkov(
                 jumps={move: chance(move, given) for move, given in self.jumps.items()},
                 holding={place: law(f"holding.{place}", given) for place, given in self.holding.items()},
-                means={place: reader.rate(f"{key}.means.{place}", given) for place, given in self.means.items()},
+                means={place: reader.mean_time(f"{key}.means.{place}", given) for place, given in self.means.items()},
                 clocks={move: law(f"clocks.{move}", given) for move, given in self.clocks.items()},
                 initial=self.initial,
+                up=up,
                 name=name,
             )
 
@@ -58,18 +58,19 @@ class PairTable(Section):
     """Two like units, one in cold standby."""
 
     life: Law
-    repair: Law
+    repair: Value
     success: Value = 1
-    delay: Law = None
-    replacement: Law = None
+    delay: Value = None
+    replacement: Value = None
 
     def pair(self, key: str, reader: Reader, depth: int = 0) -> StandbyPair:
         """Return the pair."""
-        given = {role: getattr(self, role) for role in ("life", "repair", "delay", "replacement")}
-        laws = {role: reader.lifetime(f"{key}.{role}", x, depth + 1) for role, x in given.items() if x is not None}
+        given = {role: getattr(self, role) for role in ("repair", "delay", "replacement")}
+        life = reader.lifetime(f"{key}.life", self.life, depth + 1)
+        laws = {role: reader.duration(f"{key}.{role}", x, depth + 1) for role, x in given.items() if x is not None}
         with within(key):
             success = (reader.value if self.success == 1 else reader.probability)(f"{key}.success", self.success)
-            return StandbyPair(**laws, success=success)  # type: ignore[arg-type]
+            return StandbyPair(life, **laws, success=success)
 
 
 class StandbyTable(Section):
@@ -84,7 +85,7 @@ class StandbyTable(Section):
 
     def element(self, key: str, reader: Reader, name: str, performance: Any) -> StandbyElement:
         """Return the element."""
-        readers = {"success": reader.probability, "delay": reader.value}
+        readers = {"success": reader.probability, "delay": reader.time}
         given = {field: readers.get(field, reader.rate)(f"{key}.{field}", x) for field, x in self if x is not None}
         return _under(key, name, lambda: StandbyElement(name, performance, **given))
 
@@ -114,7 +115,9 @@ class CellTable(Section):
         """Return the cell."""
         machines = {
             machine: {
-                field: (reader.value if field == "utilisation" else reader.rate)(f"{key}.machines.{machine}.{field}", x)
+                field: (reader.number if field == "utilisation" else reader.mean_time)(
+                    f"{key}.machines.{machine}.{field}", x
+                )
                 for field, x in table
                 if x is not None
             }
@@ -122,8 +125,8 @@ class CellTable(Section):
         }
         batches = [
             {
-                "size": reader.value(f"{key}.batches[{index}].size", batch.size),
-                "route": {m: reader.value(f"{key}.batches[{index}].route.{m}", x) for m, x in batch.route.items()},
+                "size": reader.number(f"{key}.batches[{index}].size", batch.size),
+                "route": {m: reader.time(f"{key}.batches[{index}].route.{m}", x) for m, x in batch.route.items()},
             }
             for index, batch in enumerate(self.batches)
         ]
@@ -158,85 +161,6 @@ class ProcessElementTable(Section):
         if decay is not None:
             raise ModelError(f"{key}.decay", None, f"cannot go with {way}; remove it")
         return table.element(f"{key}.{way}", reader, name, performance)
-
-
-class LawTable(Section):
-    """A lifetime that is built of other laws or of a process."""
-
-    law: str
-
-    def build(self, key: str, reader: Reader, depth: int) -> Lifetime:
-        """Return the lifetime."""
-        raise NotImplementedError
-
-
-class _SumLaw(LawTable):
-    laws: list[Law]
-    count: Count = 1
-
-    def build(self, key: str, reader: Reader, depth: int) -> Lifetime:
-        laws = [reader.lifetime(f"{key}.laws[{index}]", law, depth + 1) for index, law in enumerate(self.laws)]
-        return Sum(laws, count=self.count)
-
-
-class _FrailtyLaw(LawTable):
-    baseline: Law
-    factor: Law
-
-    def build(self, key: str, reader: Reader, depth: int) -> Lifetime:
-        return Frailty(*(reader.lifetime(f"{key}.{x}", getattr(self, x), depth + 1) for x in ("baseline", "factor")))
-
-
-class _CountingLaw(LawTable):
-    intensity: Value
-    step: Value
-    base: Value = 0
-
-    def build(self, key: str, reader: Reader, depth: int) -> Lifetime:
-        given = {field: reader.rate(f"{key}.{field}", x) for field, x in self if field != "law"}
-        return (PoissonRate if self.law.lower() == "poisson-rate" else FurryYuleRate)(**given)
-
-
-class _SwitchingLaw(LawTable, ProcessTable):
-    rates: dict[str, Value]
-
-    def build(self, key: str, reader: Reader, depth: int) -> Lifetime:
-        return switching_rate(key, reader, self.process(key, reader, depth=depth), self.rates)
-
-
-class _PassageLaw(LawTable, ProcessTable):
-    to: str | list[str]
-
-    def build(self, key: str, reader: Reader, depth: int) -> Lifetime:
-        return self.process(key, reader, depth=depth).first_passage(self.to)
-
-
-class _PairLaw(LawTable, PairTable):
-    def build(self, key: str, reader: Reader, depth: int) -> Lifetime:
-        return self.pair(key, reader, depth).lifetime
-
-
-class _ReplacedLaw(LawTable):
-    life: Law
-    interval: Value
-
-    def build(self, key: str, reader: Reader, depth: int) -> Lifetime:
-        from fuzzrel.models.maintenance import AgeReplacement
-
-        life = reader.lifetime(f"{key}.life", self.life, depth + 1)
-        return AgeReplacement(life, reader.value(f"{key}.interval", self.interval))
-
-
-LAWS: dict[str, type[LawTable]] = {
-    "replaced": _ReplacedLaw,
-    "sum": _SumLaw,
-    "frailty": _FrailtyLaw,
-    "poisson-rate": _CountingLaw,
-    "furry-yule-rate": _CountingLaw,
-    "semi-markov-rate": _SwitchingLaw,
-    "first-passage": _PassageLaw,
-    "standby-pair": _PairLaw,
-}
 
 
 def switching_rate(key: str, reader: Reader, process: SemiMarkov, rates: dict[str, Any]) -> SemiMarkovRate:

@@ -10,8 +10,8 @@ from typing import Any
 
 from fuzzrel.errors import FuzzrelWarning, LimitError, ModelError, choose_from
 from fuzzrel.expressions import Grammar, Node, Parser
-from fuzzrel.io.schema import Section
-from fuzzrel.io.values import within
+from fuzzrel.io.keys import within
+from fuzzrel.io.sections import Section
 from fuzzrel.models import structure
 
 MOST_NESTING = 100

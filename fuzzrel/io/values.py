@@ -1,25 +1,36 @@
-"""Numbers, uncertain values and lifetimes as a model file writes them."""
+"""Numbers, uncertain values, formulas and lifetimes as a model file writes them."""
 
 from __future__ import annotations
 
-import inspect
+import copy
 import math
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from fuzzrel.errors import LimitError, ModelError, choose_from
-from fuzzrel.estimation.confidence import CONFIDENCE, fit_rate
+from fuzzrel.estimation.confidence import CONFIDENCE, Estimated, fit_rate
+from fuzzrel.io.formulas import Formula
+from fuzzrel.io.keys import call, within
+from fuzzrel.io.measures import FileUnits, Measured
+from fuzzrel.io.units import NONE, POWER, RATE, TIME, Dimension, find_unit
+from fuzzrel.io.value_tables import belief_structure, distribution, expert_opinions
 from fuzzrel.models import lifetimes
 from fuzzrel.models.lifetimes import Lifetime
 from fuzzrel.numerics import finite, is_number
+from fuzzrel.propagation.inputs import Computed
 from fuzzrel.propagation.parameter import Parameter
+from fuzzrel.propagation.result import Result
+from fuzzrel.uncertainty import BeliefStructure
+from fuzzrel.uncertainty.cuts import Uncertain
+from fuzzrel.uncertainty.distribution import Distribution, is_distribution
 from fuzzrel.uncertainty.fuzzy import FuzzyNumber, Interval, Trapezoidal, Triangular
-from fuzzrel.uncertainty.values import with_spread
+from fuzzrel.uncertainty.values import as_value, nominal, support, with_spread
 
 _SHAPES: dict[int, Callable[..., Any]] = {2: Interval, 3: Triangular, 4: Trapezoidal}
-_LAWS: dict[str, Callable[..., Lifetime]] = {
+_FAMILIES: dict[str, Callable[..., Lifetime]] = {
     "exponential": lifetimes.Exponential,
     "weibull": lifetimes.Weibull,
     "gamma": lifetimes.Gamma,
@@ -27,107 +38,300 @@ _LAWS: dict[str, Callable[..., Lifetime]] = {
     "fixed": lifetimes.Fixed,
     "mixture": lifetimes.Mixture,
 }
+_SCALES = ("scale", "mean", "median", "duration", "loc")  # the keys of a law that are of its own dimension
+_NOTES = ("label", "source", "unit", "shown_unit")
 _MOST_NESTING = 20
-
-
-@contextmanager
-def within(key: str, *, own_name: bool = True) -> Iterator[None]:
-    """Put a key of the file before the field of any error inside, or without `own_name` in its place."""
-    try:
-        yield
-    except ModelError as error:
-        if error.source or error.field == key or error.field.startswith((f"{key}.", f"{key}[")):
-            raise
-        raise error.located(field=f"{key}.{error.field}" if own_name else key) from None
+_MOST_STEPS = 50  # from one parameter to the next
 
 
 class Reader:
-    """Turns what a file says into values for a model. Each method takes the key, for errors, and what stands there."""
+    """Turns what a file says into values for a model. Each method takes the key, for errors, and what stands there.
 
-    def __init__(self, parameters: Mapping[str, Any], path: Path, spread: float = 0) -> None:
+    `laws` are the tables of further laws, by name. `nested` opens another model, given a path or its tables.
+    """
+
+    def __init__(
+        self,
+        parameters: Mapping[str, Any],
+        path: Path,
+        spread: float = 0,
+        *,
+        units: FileUnits = FileUnits(),  # noqa: B008
+        laws: Mapping[str, Any] | None = None,
+        nested: Callable[..., Any] | None = None,
+        folder: str = "",
+    ) -> None:
         with_spread(1, spread)
-        self.sources, self.spread = [path], spread
-        self._plain = {name: given for name, given in parameters.items() if is_number(given)}
+        self.sources, self.spread, self.units = [path], spread, units
+        self.folder, self.nested = path.parent / folder, nested
+        self.seen: dict[str, Any] | None = None
+        """If set, it gathers the value of each key, each an object of its own."""
+        self._given, self._laws = parameters, laws or {}
         self._caps: dict[str, float] = {}
-        self.parameters: dict[str, Parameter] = {}
-        for name, given in parameters.items():
-            if isinstance(given, str):
-                raise ModelError(f"parameters.{name}", given, "must be a number or an uncertain value, without quotes")
-            value = self.value(f"parameters.{name}", given)
-            with within(f"parameters.{name}", own_name=False):
-                self.parameters[name] = Parameter(name, value)
+        self._widened: dict[str, float] = {}
+        self._read_parameters()
 
-    def value(self, field: str, given: Any) -> Any:
-        """Read a number, a list of two to four, the name of a parameter, or a table for another kind of value."""
-        if is_number(given):
-            finite(field, given)
-            return given
-        if isinstance(given, str):
-            if given not in self.parameters:
-                fix = f"is not in [parameters]; {choose_from(given, self.parameters)}. A number takes no quotes"
-                raise ModelError(field, given, fix)
-            return self.parameters[given]
-        if isinstance(given, dict):
-            with within(field):
-                return _table_value(field, given)
-        if not isinstance(given, list) or len(given) not in _SHAPES or not all(map(is_number, given)):
-            fix = "must be a number, [low, high], [low, mode, high], [a, b, c, d] or the name of a parameter"
-            raise ModelError(field, given, fix)
-        try:
-            return _SHAPES[len(given)](*given)
-        except ModelError as error:
-            raise ModelError(field, given, error.fix) from None
+    @property
+    def parameters(self) -> dict[str, Parameter]:
+        """The file's parameters, by name."""
+        return {name: self._parameters[name].value for name in self._given}
 
-    def rate(self, field: str, given: Any, *, most: float = math.inf) -> Any:
-        """Read a value that the spread acts on."""
-        if isinstance(given, str) and given in self._plain:
-            self._caps[given] = min(most, self._caps.get(given, most))
-        return with_spread(self.value(field, given), self.spread, most=most)
+    @property
+    def hours(self) -> float | None:
+        """The hours in the file's unit of time, if that is a known one."""
+        unit = find_unit(self.units.time)
+        return unit.size if unit and unit.dimension == TIME else None
+
+    def unspread(self) -> Reader:
+        """Return a reader of the same file on which the spread does not act."""
+        twin = copy.copy(self)
+        twin.spread = 0
+        return twin
+
+    # Values
+
+    def value(self, field: str, given: Any, wanted: Dimension | None = None) -> Any:
+        """Read a number, a list of two to four, a formula, or a table for another kind of value."""
+        return self._place(field, given, wanted)
+
+    def number(self, field: str, given: Any) -> Any:
+        """Read a value that has no dimension."""
+        return self._place(field, given, NONE)
+
+    def time(self, field: str, given: Any) -> Any:
+        """Read a time."""
+        return self._place(field, given, TIME)
+
+    def performance(self, field: str, given: Any) -> Any:
+        """Read an output or a demand. It may be in per cent, if the file's are."""
+        own = find_unit(self.units.performance)
+        if own is None or own.dimension == POWER:
+            return self._place(field, given, POWER if self.units.performance else None)
+        return self.in_unit(field, given, self.units.performance)
+
+    def in_unit(self, field: str, given: Any, unit: str) -> Any:
+        """Read the value of a key that has a unit of its own, which a bare number is in."""
+        found = self._measured(field, given)
+        if not found.stated:
+            return self._place(field, given, None)
+        own = self.units.measure(field, unit)
+        if found.unknowns or found.dimension != own.dimension:
+            raise ModelError(field, given, f"must be in {unit}; give a unit to each of its parts, or to none")
+        return found.value if own.value == 1 else _scaled(found.value, 1 / own.value)
+
+    def constant(self, field: str, given: Any, wanted: Dimension | None = None) -> float:
+        """Read a value that must be exact."""
+        low, high = support(self._place(field, given, wanted))
+        if low != high:
+            raise ModelError(field, given, "must be one exact number, as it sets the form of the model")
+        return float(low)
+
+    def rate(self, field: str, given: Any, wanted: Dimension | None = RATE) -> Any:
+        """Read a rate, or another value that the spread acts on."""
+        return self._place(field, given, wanted, most=math.inf)
+
+    def mean_time(self, field: str, given: Any) -> Any:
+        """Read a time that the spread acts on."""
+        return self.rate(field, given, TIME)
 
     def probability(self, field: str, given: Any) -> Any:
-        """Read a value that the spread acts on, up to 1."""
-        return self.rate(field, given, most=1)
+        """Read a value that the spread acts on, up to 1. A distribution whose tail passes 1 is cut off there."""
+        value = self._place(field, given, NONE, most=1)
+        if not _has_tail(value) or support(value)[1] <= 1 or nominal(value) > 1:
+            return value
+        return np.minimum(value if isinstance(value, Result) else Parameter(_input_name(field), value), 1)
 
     def spread_parameters(self) -> bool:
         """Spread the crisp parameters that have been read as rates or probabilities. Tell whether there were any."""
-        for name, most in self._caps.items():
-            self.parameters[name] = Parameter(name, with_spread(self._plain[name], self.spread, most=most))
-        return bool(self.spread and self._caps)
+        if not self._caps:
+            return False
+        self._widened = dict(self._caps)
+        self._read_parameters()
+        return True
 
-    def lifetime(self, field: str, given: Any, depth: int = 0) -> Lifetime:
-        """Read a table with the name of a `law` and its parameters. A continuous family of scipy.stats will do too."""
+    def _place(self, field: str, given: Any, wanted: Dimension | None, most: float | None = None) -> Any:
+        found = self._measured(field, given)
+        if wanted is not None and not found.fits(wanted):
+            raise ModelError(field, given, f"is {found.dimension}, where {wanted} belongs; check its units")
+        value = found.value if most is None or not self.spread else self._spread(field, found, most)
+        if isinstance(given, dict) and "value" in given and given.keys() - {"value", "unit"}:
+            return self._noted(_input_name(field), given, found._replace(value=value))
+        if self.seen is not None:
+            value = self.seen[field] = value * 1.0 if is_number(value) else value
+        return value
+
+    def _spread(self, field: str, found: Measured, most: float) -> Any:
+        """Spread a number. Of a formula, mark the parameters that make it a rate or a probability."""
+        if not isinstance(found.value, Result):
+            return with_spread(found.value, self.spread, most=most)
+        parameters = {name: self._parameters[name] for name in found.crisp}
+        if most == 1:
+            names = [name for name, own in parameters.items() if own.dimension != TIME]
+        else:
+            pure = {name for name, own in parameters.items() if own.stated and own.dimension == NONE}
+            names = [name for name in parameters if name not in pure | found.shares]
+        for name in names:
+            cap = most if isinstance(found.value, Parameter) or nominal(parameters[name].value) <= most else math.inf
+            self._caps[name] = min(cap, self._caps.get(name, cap))
+        if names or not found.value.crisp or not 0 < (size := float(found.value)) <= most:
+            return found.value
+        return found.value * Parameter(f"{_input_name(field)}.spread", with_spread(1.0, self.spread, most=most / size))
+
+    def _measured(self, field: str, given: Any) -> Measured:
+        if is_number(given):
+            finite(field, given)
+            return Measured(given, unknowns=1)
+        if isinstance(given, str):
+            if given in self._given:
+                return self._parameter(given)
+            if given not in self._formulas:
+                self._formulas[given] = Formula(field, given, self.units, self._given, self._parameter).measured()
+            return self._formulas[given]
+        if isinstance(given, dict):
+            with within(field):
+                return self._with_unit(field, given) if "value" in given else self._table(field, given)
+        if isinstance(given, Uncertain) or is_distribution(given):
+            return Measured(as_value(field, given), unknowns=1)
+        return self._shape(field, given)
+
+    def _shape(self, field: str, given: Any) -> Measured:
+        listed = isinstance(given, list) and len(given) in _SHAPES
+        points = [self._measured(field, x) for x in given if is_number(x) or isinstance(x, str)] if listed else []
+        if not listed or len(points) < len(given) or not all(is_number(point.value) for point in points):
+            fix = "must be a number, [low, high], [low, mode, high], [a, b, c, d], a parameter or a formula"
+            raise ModelError(field, given, fix)
+        if len({(point.stated, point.dimension) for point in points if point.value}) > 1:
+            raise ModelError(field, given, "needs units of one kind for all its numbers, or for none")
+        try:
+            shape = _SHAPES[len(given)](*(point.value for point in points))
+        except ModelError as error:
+            raise ModelError(field, given, error.fix) from None
+        return max(points, key=lambda point: point.stated)._replace(value=shape)
+
+    def _with_unit(self, field: str, given: dict[str, Any]) -> Measured:
+        """Read a table that gives a `value` its unit, label or source."""
+        for key, text in given.items():
+            if key != "value" and key not in _NOTES:
+                raise ModelError(key, None, f"is not a key here; {choose_from(key, ['value', *_NOTES])}")
+            if key != "value" and not isinstance(text, str):
+                raise ModelError(key, text, "must be a text in quotes")
+        if isinstance(given["value"], dict) and "value" in given["value"]:
+            raise ModelError("value", given["value"], "has a value of its own; write the two tables as one")
+        found = self._measured(f"{field}.value", given["value"])
+        if not given.get("unit"):
+            return found
+        unit = self.units.measure(f"{field}.unit", given["unit"])
+        if not found.stated and isinstance(found.value, Result) and unit.value != 1:
+            fix = "cannot be told from that of the parameters in the formula; give them the units instead"
+            raise ModelError("unit", given["unit"], fix)
+        if not found.fits(unit.dimension):
+            raise ModelError("unit", given["unit"], f"is that of {unit.dimension}, and the value is {found.dimension}")
+        value = found.value if found.stated or unit.value == 1 else _scaled(found.value, unit.value)
+        return found._replace(value=value, dimension=unit.dimension, stated=True, unknowns=0, literal=False)
+
+    def _table(self, field: str, given: dict[str, Any]) -> Measured:
+        """Read an uncertain value of the kind that one of its keys names."""
+        if notes := {key: given[key] for key in _NOTES if key in given}:
+            return self._with_unit(field, {"value": {key: x for key, x in given.items() if key not in notes}, **notes})
+        if "distribution" in given:
+            return self._distribution(field, given)
+        if "failures" in given and isinstance(given.get("exposure"), str):
+            exposure = self.constant(f"{field}.exposure", given["exposure"], TIME)
+            return Measured(call(fit_rate, {**given, "exposure": exposure}), RATE, stated=True)
+        forms: dict[str, Callable[..., Any]] = {
+            "alphas": FuzzyNumber.from_cuts,
+            "intervals": belief_structure,
+            "experts": expert_opinions,
+            "failures": fit_rate,
+        }
+        for key, form in forms.items():
+            if key in given:
+                return Measured(call(form, given), unknowns=1)
+        keys = ", ".join(["value", "distribution", *forms])
+        raise ModelError(field, given, f"is no kind of value; it needs one of the keys {keys}")
+
+    def _distribution(self, field: str, given: dict[str, Any]) -> Measured:
+        keys = {key: self._measured(f"{field}.{key}", x) for key, x in given.items() if key != "distribution"}
+        value = distribution({**given, **{key: found.value for key, found in keys.items()}})
+        sized = [found for key, found in keys.items() if found.stated and key in (*_SCALES, "low", "high", "std")]
+        return Measured(value, sized[0].dimension, stated=True) if sized else Measured(value, unknowns=1)
+
+    # Parameters
+
+    def _read_parameters(self) -> None:
+        self._parameters: dict[str, Measured] = {}
+        self._formulas: dict[str, Measured] = {}
+        self._open: list[str] = []
+        for name in self._given:
+            self._parameter(name)
+
+    def _parameter(self, name: str) -> Measured:
+        if name in self._parameters:
+            return self._parameters[name]
+        field, given = f"parameters.{name}", self._given[name]
+        if name in self._open:
+            cycle = " -> ".join([*self._open[self._open.index(name) :], name])
+            raise ModelError(field, cycle, "is a cycle; give one of these parameters a value of its own")
+        if len(self._open) > _MOST_STEPS:
+            raise LimitError(field, None, f"is reached through more than {_MOST_STEPS} others; define it above them")
+        self._open.append(name)
+        found = self._measured(field, given)
+        self._open.pop()
+        if is_number(found.value):
+            value = with_spread(found.value, self.spread, most=self._widened.get(name, 0))
+            found = found._replace(value=value, crisp=frozenset([name]), unknowns=int(not found.stated))
+        with within(field, own_name=False):
+            self._parameters[name] = found._replace(value=self._noted(name, given, found), depth=found.depth + 1)
+        return self._parameters[name]
+
+    def _noted(self, name: str, given: Any, found: Measured) -> Parameter:
+        notes = given if isinstance(given, dict) else {}
+        unit = notes.get("shown_unit") or (self.units.called(found.dimension) if found.stated else "")
+        return Parameter(name, found.value, label=notes.get("label", ""), source=notes.get("source", ""), unit=unit)
+
+    # Laws
+
+    def duration(self, field: str, given: Any, depth: int = 0) -> Any:
+        """Read the time of a repair or the like: a law, or a value for the mean of an exponential one."""
+        if isinstance(given, dict) and "law" in given:
+            return self.lifetime(field, given, depth)
+        return self.time(field, given)
+
+    def lifetime(self, field: str, given: Any, depth: int = 0, of: Dimension | None = TIME) -> Lifetime:
+        """Read a table with the name of a `law` and its parameters. A continuous family of scipy.stats will do too.
+
+        It is the law `of` a time, unless another dimension is named.
+        """
         if not isinstance(given, dict) or not isinstance(given.get("law"), str):
             raise ModelError(field, given, 'must name a law, as { law = "weibull", shape = 2, scale = 1000 } does')
         if depth > _MOST_NESTING:
             raise LimitError(field, None, f"nests laws more than {_MOST_NESTING} deep; flatten them")
-        if "records" in given:
-            with within(field):
-                return call(self._fitted, given)
-        if given["law"].lower() not in _LAWS:
-            from fuzzrel.io.process_tables import LAWS
-
-            if (table := LAWS.get(given["law"].lower())) is not None:
-                with within(field):
-                    return table.checked(given, field).build(field, self, depth)
-
-        def read(key: str, item: Any) -> Any:
-            if key in ("laws", "weights"):
-                if not isinstance(item, list):
-                    raise ModelError(f"{field}.{key}", item, "must be a list")
-                places = [(f"{field}.{key}[{index}]", entry) for index, entry in enumerate(item)]
-                return [self.lifetime(*place, depth + 1) if key == "laws" else self.value(*place) for place in places]
-            return (self.rate if key == "rate" else self.value)(f"{field}.{key}", item)
-
-        arguments = {key: read(key, item) for key, item in given.items() if key != "law"}
+        name = given["law"].lower()
         with within(field):
-            if (family := _LAWS.get(given["law"].lower())) is not None:
-                return call(family, arguments)
+            if "records" in given:
+                return call(self._fitted, given)
+            if (table := self._laws.get(name.replace("_", "-"))) is not None:
+                return table.checked(given, field).build(field, self, depth)
+            arguments = {key: self._argument(field, key, x, depth, of) for key, x in given.items() if key != "law"}
+            if name in _FAMILIES:
+                return call(_FAMILIES[name], arguments)
             from scipy import stats
 
             if not isinstance(family := vars(stats).get(given["law"]), stats.rv_continuous):
-                known = choose_from(given["law"], [*_LAWS, *LAWS])
+                known = choose_from(given["law"], [*_FAMILIES, *self._laws])
                 raise ModelError("law", given["law"], f"{known}, or a family of scipy.stats")
             return Lifetime.from_scipy(family, **arguments)
+
+    def _argument(self, law: str, key: str, given: Any, depth: int, of: Dimension | None) -> Any:
+        field = f"{law}.{key}"
+        if key == "rate":
+            return self.rate(field, given, RATE if of == TIME else None)
+        if key not in ("laws", "weights"):
+            return self.value(field, given, of if key in _SCALES else NONE)
+        if not isinstance(given, list):
+            raise ModelError(field, given, "must be a list")
+        places = [(f"{field}[{index}]", entry) for index, entry in enumerate(given)]
+        return [self.lifetime(*place, depth + 1, of) if key == "laws" else self.number(*place) for place in places]
 
     def _fitted(
         self,
@@ -148,37 +352,34 @@ class Reader:
 
     def path(self, given: str) -> Path:
         """Return the place of a table that the file names, taken from the file's own folder."""
-        path = self.sources[0].parent / given
+        path = self.folder / given
         if path not in self.sources:
             self.sources.append(path)
         return path
 
 
-def call(function: Callable[..., Any], arguments: Mapping[str, Any]) -> Any:
-    """Call a function with the keys of a table, and refuse one that it does not take or does not get."""
-    known = inspect.signature(function).parameters
-    for key in arguments:
-        if key not in known:
-            raise ModelError(key, None, f"is not a key here; {choose_from(key, known)}")
-    for key, parameter in known.items():
-        if parameter.default is parameter.empty and key not in arguments:
-            raise ModelError(key, None, "is missing; add it")
-    return function(**arguments)
+def _input_name(field: str) -> str:
+    """Name an input after its key, less the section that it stands in."""
+    return field.partition(".")[2] or field
 
 
-def _table_value(field: str, given: dict[str, Any]) -> Any:
-    """Read an uncertain value of the kind that one of its keys names."""
-    from fuzzrel.io import value_tables
+def _has_tail(value: Any) -> bool:
+    """Tell whether a value rests on a distribution that has no upper end."""
+    values = value.parameters.values() if isinstance(value, Result) else [value]
+    return any(isinstance(x, Distribution) and x.law.support()[1] == math.inf for x in values)
 
-    if "distribution" in given:
-        return value_tables.distribution(given)
-    forms: dict[str, Callable[..., Any]] = {
-        "alphas": FuzzyNumber.from_cuts,
-        "intervals": value_tables.belief_structure,
-        "experts": value_tables.expert_opinions,
-        "failures": fit_rate,
-    }
-    for key, form in forms.items():
-        if key in given:
-            return call(form, given)
-    raise ModelError(field, given, f"is no kind of value; it needs one of the keys distribution, {', '.join(forms)}")
+
+def _scaled(value: Any, factor: float) -> Any:
+    """Return the same kind of value in another unit."""
+    if isinstance(value, Trapezoidal):
+        return type(value)(*(point * factor for point in value._given))
+    if isinstance(value, Estimated):
+        return Estimated((value * factor)._cuts, value.estimate * factor, value.confidence)
+    if isinstance(value, BeliefStructure):
+        return BeliefStructure(zip((value._ends * factor).tolist(), value._masses, strict=True))
+    if is_number(value) or isinstance(value, FuzzyNumber | Computed):
+        return value * factor
+    if not hasattr(value.law, "pdf"):
+        raise ModelError("unit", None, "cannot be given to a discrete distribution; write it in the file's own unit")
+    shapes, shift, scale = value.law.dist._parse_args(*value.law.args, **value.law.kwds)
+    return Distribution("value", value.law.dist(*shapes, loc=shift * factor, scale=scale * factor))

@@ -25,6 +25,7 @@ from fuzzrel.uncertainty.cuts import Cut, Uncertain
 from fuzzrel.uncertainty.values import support
 
 MOST_OPERATIONS = 200  # nested in one formula, each of which takes up part of Python's stack
+_MOST_SEARCHED = 4  # nested operations, beyond which no search is made for the sign of a formula
 _SYMBOLS = {"add": "+", "subtract": "-", "multiply": "*", "divide": "/", "power": "**"}
 _ANYWHERE = Cut(-np.inf, np.inf)
 _MADE: ContextVar[dict[tuple[Any, ...], Result] | None] = ContextVar("made", default=None)
@@ -71,15 +72,15 @@ class Formula(Result):
     def __init__(self, quantity: Quantity, options: Any, function: np.ufunc, operands: Sequence[Any]) -> None:
         super().__init__(quantity, options)
         self._function, self._operands = function, tuple(operands)
-        self._exact = quantity, _exact_range(function, operands)
+        self._as_made = quantity
+        self._outer, self._exact = _interval_range(function, operands)
 
     @property
-    def _known_range(self) -> Cut | None:
-        quantity, ends = self._exact
-        return ends if self._space.quantity is quantity and not self._space.changes else None
+    def _unchanged(self) -> bool:
+        return self._space.quantity is self._as_made and not self._space.changes
 
     def _support(self) -> Cut:
-        return self._known_range or super()._support()
+        return self._outer if self._exact and self._unchanged else super()._support()
 
 
 def joined(name: str, rule: Callable[[Array, Array], Array], parts: Sequence[Result], model: Any = None) -> Result:
@@ -208,7 +209,7 @@ def _combine(function: np.ufunc, operands: Sequence[Any]) -> Result:
     alone = len(results) == 1 and all(x is results[0] or is_number(x) for x in operands)
     pull = pulls[terms.index(main)]
     timeless = not main.shape and any(term.axes and not own for term, own in zip(terms, follows, strict=True))
-    depth = 1 + max(getattr(term.function, "depth", 0) for term in terms)
+    depth = 1 + max(map(_depth, terms))
     if depth > MOST_OPERATIONS:
         fix = f"nests more than {MOST_OPERATIONS} operations; write it as a function, as propagate(sum, results) does"
         raise LimitError("the formula", None, fix)
@@ -285,36 +286,42 @@ def _name(function: np.ufunc, terms: Sequence[Quantity]) -> str:
     return name if len(name) <= 60 else "value"
 
 
-def _plain_range(operand: Any) -> Cut | None:
-    """Return the range of an operand, if that is known exactly and without a search."""
+def _quick_range(operand: Any) -> tuple[Cut, bool]:
+    """Return ends that enclose an operand, found without a search, and whether they are reached."""
     while (use := getattr(operand, "_input", None)) is not None and not operand._space.changes:  # a parameter
         operand = use.given
-    if isinstance(operand, Formula):
-        return operand._known_range
-    return None if isinstance(operand, Computed) else support(operand)
+    if isinstance(operand, Formula) and operand._unchanged:
+        return operand._outer, operand._exact
+    return (_ANYWHERE, False) if isinstance(operand, Computed) else (support(operand), True)
 
 
-def _exact_range(function: np.ufunc, operands: Sequence[Any]) -> Cut | None:
-    known = [ends for operand in operands if (ends := _plain_range(operand)) is not None]
-    if len(known) < len(operands) or not ranges.has_range(function):
-        return None
-    varying = [x for x, ends in zip(operands, known, strict=True) if isinstance(x, Result) and ends[0] != ends[1]]
-    if len(varying) > 1 and not set(varying[0]._space.uncertain).isdisjoint(varying[1]._space.uncertain):
-        return None
-    if varying and function.__name__ in ("floor", "ceil", "rint", "trunc", "sign"):  # these leave gaps in their range
-        return None
+def _interval_range(function: np.ufunc, operands: Sequence[Any]) -> tuple[Cut, bool]:
+    """Enclose a function of some operands by interval arithmetic, and tell whether the ends are reached."""
+    if not ranges.has_range(function):
+        return _ANYWHERE, False
+    known, exact = zip(*map(_quick_range, operands), strict=True)
     ends = Cut(*map(float, ranges.range_of(function, *known)))
-    return ends if np.isfinite(ends).all() else None
+    if not np.isfinite(ends).all():
+        return _ANYWHERE, False
+    varying = [x for x, own in zip(operands, known, strict=True) if isinstance(x, Result) and own[0] != own[1]]
+    shared = len(varying) > 1 and not varying[0]._space.names.keys().isdisjoint(varying[1]._space.names)
+    stepped = function.__name__ in ("floor", "ceil", "rint", "trunc", "sign")  # what follows may miss the gaps
+    return ends, all(exact) and not shared and not stepped
 
 
 def enclosure_of(operand: Any) -> Cut:
-    """Return ends that surely enclose a number, a value or a result; NaN where none are known."""
-    if (ends := _plain_range(operand)) is not None:
+    """Return ends that surely enclose a number, a value or a result, and if it can be had cheaply, their sign."""
+    ends, exact = _quick_range(operand)
+    if exact or not isinstance(operand, Result):
+        return ends if exact else support(operand)
+    if ends is not _ANYWHERE and (ends[0] > 0 or ends[1] < 0 or _depth(operand._space.quantity) > _MOST_SEARCHED):
         return ends
-    if not isinstance(operand, Result):
-        return support(operand)
     lower, upper = operand._hull.outer
     return Cut(np.min(lower), np.max(upper))
+
+
+def _depth(quantity: Quantity) -> int:
+    return getattr(quantity.function, "depth", 0)
 
 
 def _directions(name: str, operands: Sequence[Any]) -> tuple[list[Direction], bool]:

@@ -4,14 +4,10 @@ from __future__ import annotations
 
 import importlib
 import pkgutil
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from fuzzrel.errors import ModelError, choose_from
-
-if TYPE_CHECKING:
-    from fuzzrel.io.schema import Document
-
-DEFAULT = "multi-state"
+from fuzzrel.io.sections import Document
 
 
 def names() -> list[str]:

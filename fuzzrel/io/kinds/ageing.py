@@ -13,11 +13,12 @@ from pydantic import Field
 from fuzzrel.errors import FuzzrelWarning, ModelError, choose_from
 from fuzzrel.io.ageing_parts import AgeingComponentTable, ByMode, KindTable, LoadSharingTable
 from fuzzrel.io.headings import listed
+from fuzzrel.io.keys import within
 from fuzzrel.io.parts_lists import PartsTables
 from fuzzrel.io.process_tables import ProcessTable, has_times
-from fuzzrel.io.schema import Count, Document, Section, Value
+from fuzzrel.io.sections import Count, Document, Section, Value
 from fuzzrel.io.structures import Network, Structures
-from fuzzrel.io.values import Reader, within
+from fuzzrel.io.values import Reader
 from fuzzrel.models.ageing import Ageing, Operation, equivalent_factor, limit_law, scaled, with_spares
 from fuzzrel.models.core.questions import Question
 from fuzzrel.models.structure import series
@@ -44,7 +45,7 @@ class OperationTable(ProcessTable):
         """Return the mixture of the modes."""
         if bool(self.shares) == bool(self.jumps or self.clocks) or (self.shares and (self.holding or self.means)):
             raise ModelError("operation", None, "needs either shares, or a process with jumps or clocks, and not both")
-        shares = {mode: reader.value(f"operation.shares.{mode}", share) for mode, share in self.shares.items()}
+        shares = {mode: reader.number(f"operation.shares.{mode}", share) for mode, share in self.shares.items()}
         given = shares or self.process("operation", reader, name="operation")
         try:
             return Operation(modes, given)
@@ -76,9 +77,9 @@ class ImprovementTable(Section):
             raise ModelError("improvement.standby", None, 'is missing; choose from "hot", "cold", "mixed"')
         if self.factor is not None and self.factors is not None:
             raise ModelError("improvement", None, "takes one factor, or factors by level, and not both")
-        factor = None if self.factor is None else reader.value("improvement.factor", self.factor)
+        factor = None if self.factor is None else reader.number("improvement.factor", self.factor)
         if self.factors is not None:
-            factor = [reader.value(f"improvement.factors[{index}]", x) for index, x in enumerate(self.factors)]
+            factor = [reader.number(f"improvement.factors[{index}]", x) for index, x in enumerate(self.factors)]
         if self.standby is None and factor is None:
             raise ModelError("improvement", None, "needs a standby, a factor, or both")
         with within("improvement"):

@@ -8,9 +8,10 @@ from typing import Any
 
 from pydantic import Field
 
-from fuzzrel.io.schema import Count, Document, Law, Section, Value
+from fuzzrel.io.keys import within
+from fuzzrel.io.sections import Count, Document, Law, Section, Value
 from fuzzrel.io.structures import Network, Structures
-from fuzzrel.io.values import Reader, within
+from fuzzrel.io.values import Reader
 from fuzzrel.models.blocks import Component
 from fuzzrel.models.blocks.block import Block
 from fuzzrel.models.core.questions import Question
@@ -69,15 +70,15 @@ def _read_life(way: str, field: str, given: Any, reader: Reader) -> Lifetime:
     if way == "lifetime":
         return reader.lifetime(field, given)
     with within(field, own_name=False):
-        if way in ("rate", "mttf"):
-            return Exponential(**{way.replace("mttf", "mean"): reader.rate(field, given)})
+        if way == "rate":
+            return Exponential(reader.rate(field, given))
+        if way == "mttf":
+            return Exponential(mean=reader.mean_time(field, given))
         return OnDemand(**{way: reader.probability(field, given)})
 
 
 def _read_repair(field: str, given: Any, reader: Reader) -> Any:
-    if given is None:
-        return None
-    return (reader.lifetime if isinstance(given, dict) and "law" in given else reader.value)(field, given)
+    return None if given is None else reader.duration(field, given)
 
 
 def _questions(system: Block, renewal: Lifetime | None) -> dict[str, Question]:

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from fuzzrel.io.process_tables import CellTable
-from fuzzrel.io.schema import Document
+from fuzzrel.io.sections import Document
 from fuzzrel.io.values import Reader
 from fuzzrel.models.core.questions import Question
 

@@ -7,7 +7,7 @@ from typing import Any
 
 from pydantic import Field
 
-from fuzzrel.io.schema import Document, Value
+from fuzzrel.io.sections import Document, Value
 from fuzzrel.io.values import Reader
 from fuzzrel.models.core.questions import Question
 from fuzzrel.models.event_tree import EventTree

@@ -2,20 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from typing import Any, Literal
 
 from pydantic import Field
 
-from fuzzrel.errors import ModelError
-from fuzzrel.io.schema import Document, Section, Value
-from fuzzrel.io.trees import CAPS, tree_questions, warn_of_crisp
-from fuzzrel.io.values import Reader, call, within
+from fuzzrel.io.keys import within
+from fuzzrel.io.sections import Document, Section, Value
+from fuzzrel.io.trees import tree_questions, warn_of_crisp
+from fuzzrel.io.values import Reader
 from fuzzrel.models.core.questions import Question
-from fuzzrel.models.fault_trees import CommonCause, FaultTree, PeriodicTest, Repairable
+from fuzzrel.models.fault_trees import CommonCause, FaultTree
 from fuzzrel.models.fault_trees.laws import as_law
-
-_RECOVERING: dict[str, Callable[..., Any]] = {"repairable": Repairable, "periodic-test": PeriodicTest}
 
 
 class Group(Section):
@@ -30,7 +28,7 @@ class Group(Section):
         """Return the group."""
         key = f"common_causes.{name}"
         total = _event(f"{key}.total", self.total, reader)
-        factors = [reader.value(f"{key}.factors[{index}]", factor) for index, factor in enumerate(self.factors)]
+        factors = [reader.number(f"{key}.factors[{index}]", factor) for index, factor in enumerate(self.factors)]
         with within("common_causes"):
             return CommonCause(name, self.members, total=total, model=self.model, factors=factors)
 
@@ -62,24 +60,4 @@ def _event(field: str, given: Any, reader: Reader) -> Any:
     """Read a probability, or a table that names a law."""
     if not isinstance(given, dict) or "law" not in given:
         return reader.probability(field, given)
-    if (family := _RECOVERING.get(str(given["law"]).lower().replace("_", "-"))) is None:
-        try:
-            return reader.lifetime(field, given)
-        except ModelError as error:
-            if error.field == f"{field}.law":
-                raise ModelError(error.field, error.value, f"{error.fix}, or {' or '.join(_RECOVERING)}") from None
-            raise
-
-    def read(key: str, item: Any) -> Any:
-        if key != "available_in_test":
-            return (
-                reader.rate(f"{field}.{key}", item, most=CAPS[key])
-                if key in CAPS
-                else reader.value(f"{field}.{key}", item)
-            )
-        if not isinstance(item, bool):
-            raise ModelError(f"{field}.{key}", item, "must be true or false")
-        return item
-
-    with within(field):
-        return call(family, {key: read(key, item) for key, item in given.items() if key != "law"})
+    return reader.lifetime(field, given)

@@ -13,9 +13,11 @@ from pydantic import Field
 from fuzzrel.errors import LimitError, ModelError
 from fuzzrel.io.cells import MOST_ROWS
 from fuzzrel.io.fleet import read_units, scaled_to_peak
+from fuzzrel.io.keys import within
 from fuzzrel.io.loads import read_load
-from fuzzrel.io.schema import Count, Document, Section, Value
-from fuzzrel.io.values import Reader, within
+from fuzzrel.io.measures import FileUnits
+from fuzzrel.io.sections import Count, Document, Section, Value
+from fuzzrel.io.values import Reader
 from fuzzrel.models.adequacy import Fleet, Unit
 from fuzzrel.models.adequacy.unit import outage_probability
 from fuzzrel.models.core.questions import Question
@@ -35,9 +37,9 @@ class DeratedState(Section):
     def build(self, key: str, reader: Reader) -> tuple[Any, Any, Any]:
         """Return the state as a unit takes it."""
         return (
-            reader.value(f"{key}.capacity", self.capacity),
+            reader.performance(f"{key}.capacity", self.capacity),
             reader.probability(f"{key}.probability", self.probability),
-            None if self.mttr is None else reader.value(f"{key}.mttr", self.mttr),
+            None if self.mttr is None else reader.time(f"{key}.mttr", self.mttr),
         )
 
 
@@ -56,16 +58,18 @@ class UnitTable(Section):
         """Return the unit. The spread acts on its outage probability, as in a table of units."""
         key = f"units.{name}"
         given = self.model_dump(exclude={"derated", "count"}, exclude_none=True)
-        values = {
-            role: (reader.probability if role == "outage_rate" else reader.value)(f"{key}.{role}", value)
-            for role, value in given.items()
+        readers = {
+            "capacity": reader.performance,
+            "outage_rate": reader.probability,
+            "outages_per_year": functools.partial(reader.in_unit, unit="1/year"),
         }
+        values = {role: readers.get(role, reader.time)(f"{key}.{role}", value) for role, value in given.items()}
         derated = [state.build(f"{key}.derated.{n}", reader) for n, state in enumerate(self.derated, start=1)]
         make = functools.partial(Unit, name, values.pop("capacity", None), derated=derated, count=self.count, **values)
         with within("units"):
             unit = make()
             if reader.spread and self.outage_rate is None and all(map(is_number, values.values())):
-                rate = outage_probability(self.mttr, self.mttf, self.outages_per_year)
+                rate = outage_probability(*map(values.get, ("mttr", "mttf", "outages_per_year")))
                 return make(outage_rate=with_spread(rate, reader.spread, most=1))
         return unit
 
@@ -82,7 +86,7 @@ class LoadTable(Section):
         if len(given := list(self.model_dump(exclude_none=True))) != 1:
             raise ModelError("load", given or None, "needs exactly one of series, cycles and constant")
         if self.constant is not None:
-            return reader.value("load.constant", self.constant)
+            return reader.performance("load.constant", self.constant)
         cycles = self.cycles or [self.series or []]
         if math.prod(map(len, cycles)) > MOST_ROWS:
             raise LimitError("load", None, f"has more than {MOST_ROWS:,} steps; use fewer or shorter cycles")
@@ -127,6 +131,10 @@ class File(Document):
     step_hours: float | None = None
     resolution: float | None = None
 
+    def units_of_values(self) -> FileUnits:
+        """Return hours and megawatts, which every fleet is in."""
+        return FileUnits("hour", "MW")
+
     def build(self, reader: Reader) -> tuple[Any, Mapping[str, Question]]:
         """Return the fleet and its quantities."""
         units = [*self.tables.read_units(reader), *(table.build(name, reader) for name, table in self.units.items())]
@@ -135,7 +143,7 @@ class File(Document):
         load, step = self._load(reader)
         if self.peak is not None and not isinstance(load, np.ndarray):
             raise ModelError("peak", self.peak, "has no use with a constant load; remove it")
-        scale = reader.value("load_scale", self.load_scale)
+        scale = reader.number("load_scale", self.load_scale)
         fleet = Fleet(
             units, scaled_to_peak(load, self.peak), load_scale=scale, step_hours=step, resolution=self.resolution
         )

@@ -7,7 +7,8 @@ from functools import partial
 from typing import Any
 
 from fuzzrel import analysis
-from fuzzrel.io.decision_tables import DecisionDocument, PolicyTable
+from fuzzrel.io.decision_tables import DecisionDocument
+from fuzzrel.io.policy_tables import PolicyTable
 from fuzzrel.io.process_tables import has_times
 from fuzzrel.io.values import Reader
 from fuzzrel.models.core.questions import Question

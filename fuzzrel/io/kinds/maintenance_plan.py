@@ -8,7 +8,8 @@ from typing import Any
 from pydantic import Field
 
 from fuzzrel import analysis
-from fuzzrel.io.decision_tables import DecisionDocument, PolicyTable
+from fuzzrel.io.decision_tables import DecisionDocument
+from fuzzrel.io.policy_tables import PolicyTable
 from fuzzrel.io.values import Reader
 from fuzzrel.models.core.questions import Question
 from fuzzrel.models.maintenance import MaintenancePlan

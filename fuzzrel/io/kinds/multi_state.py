@@ -8,10 +8,12 @@ from typing import Any, Literal
 from pydantic import Field
 
 from fuzzrel.errors import ModelError
+from fuzzrel.io.keys import within
 from fuzzrel.io.process_tables import ProcessElementTable
-from fuzzrel.io.schema import Count, Document, Law, Section, Value
+from fuzzrel.io.sections import Count, Document, Law, Section, Value
 from fuzzrel.io.structures import Network, Structures
-from fuzzrel.io.values import Reader, within
+from fuzzrel.io.units import POWER, TIME
+from fuzzrel.io.values import Reader
 from fuzzrel.models.core.questions import Question
 from fuzzrel.models.markov import MarkovElement
 from fuzzrel.models.multistate import DemandCurve, Element, LifetimeElement, MultiState
@@ -47,10 +49,7 @@ class ElementTable(ProcessElementTable):
         for option, way in (("initial", "rates"), ("constraints", "probabilities")):
             if getattr(self, option) is not None and given != way:
                 raise ModelError(f"{key}.{option}", None, f"goes with {way} only; remove it")
-        if isinstance(self.performance, dict):
-            performance = {s: reader.value(f"{key}.performance.{s}", level) for s, level in self.performance.items()}
-        else:
-            performance = reader.value(f"{key}.performance", self.performance)
+        performance = self._performance(f"{key}.performance", reader)
         decay = None if self.decay is None else reader.lifetime(f"{key}.decay", self.decay)
         with within("elements"):
             if self.rates is not None:
@@ -64,12 +63,19 @@ class ElementTable(ProcessElementTable):
                 return self.process_element(name, performance, decay, reader)
             return LifetimeElement(name, performance, reader.lifetime(f"{key}.lifetime", self.lifetime), decay=decay)
 
+    def _performance(self, key: str, reader: Reader) -> Any:
+        """Read a value for each state, or one value, which may be a table with its unit."""
+        table = self.performance
+        if not isinstance(table, dict) or ("value" in table and table.keys() & {"unit", "label", "source"}):
+            return reader.performance(key, table)
+        return {state: reader.performance(f"{key}.{state}", level) for state, level in table.items()}
+
 
 class Curve(Section):
     """Levels of demand, and how long each holds."""
 
     levels: list[Value]
-    durations: list[float] | None = None
+    durations: list[float | str] | None = None
 
 
 class SystemTable(Section):
@@ -105,8 +111,10 @@ def read_demand(field: str, given: Any, reader: Reader) -> Any:
     with within(field.rpartition(".")[0]):
         if isinstance(given, dict) and "levels" in given:
             curve = Curve.checked(given, field)
-            levels = [reader.value(f"{field}.levels[{index}]", level) for index, level in enumerate(curve.levels)]
-            return DemandCurve(levels, curve.durations)
-        demand = (reader.lifetime if isinstance(given, dict) and "law" in given else reader.value)(field, given)
+            levels = [reader.performance(f"{field}.levels[{index}]", level) for index, level in enumerate(curve.levels)]
+            durations = curve.durations and [reader.constant(f"{field}.durations", x, TIME) for x in curve.durations]
+            return DemandCurve(levels, durations)
+        random = isinstance(given, dict) and "law" in given
+        demand = reader.lifetime(field, given, of=POWER) if random else reader.performance(field, given)
         Demand(demand)
         return demand

@@ -9,7 +9,7 @@ from pydantic import Field
 
 from fuzzrel import analysis
 from fuzzrel.io.decision_tables import DecisionDocument, only_objective
-from fuzzrel.io.schema import Count, Value
+from fuzzrel.io.sections import Count, Value
 from fuzzrel.io.values import Reader
 from fuzzrel.models.core.questions import Question
 from fuzzrel.models.one_shot import OneShotMission
@@ -27,7 +27,7 @@ class File(DecisionDocument):
     def build(self, reader: Reader) -> tuple[Any, Mapping[str, Question]]:
         """Return the mission and its quantities."""
         chances = {key: reader.probability(key, getattr(self, key)) for key in ("item_failure", "restorer_failure")}
-        hardware = reader.value("hardware", self.hardware)
+        hardware = reader.number("hardware", self.hardware)
         mission = OneShotMission(self.items, **chances, stock=self.stock, hardware=hardware)
         return mission, mission.questions() | {"least_stock": self._if_known(mission)}
 

@@ -3,16 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import Any, Literal
+from typing import Any
 
 from pydantic import Field
 
 from fuzzrel import analysis
 from fuzzrel.errors import ModelError
 from fuzzrel.io.decision_tables import DecisionDocument, only_objective
+from fuzzrel.io.keys import within
 from fuzzrel.io.kinds.multi_state import ElementTable, read_demand
-from fuzzrel.io.schema import Count, Section, Value
-from fuzzrel.io.values import Reader, within
+from fuzzrel.io.sections import Count, Section, Value, moment
+from fuzzrel.io.values import Reader
 from fuzzrel.models.core.questions import Question
 from fuzzrel.models.redundancy import Catalogue, Design, Version
 from fuzzrel.propagation.result import Result
@@ -31,7 +32,7 @@ class VersionTable(ElementTable):
 
     def version(self, key: str, name: str, reader: Reader) -> Version:
         """Return the version."""
-        cost = reader.value(f"{key}.cost", self.cost)
+        cost = reader.number(f"{key}.cost", self.cost)
         if self.performance is None:
             for field in ("capacity", "unavailability"):
                 if getattr(self, field) is None:
@@ -40,7 +41,7 @@ class VersionTable(ElementTable):
                     )
             if extra := self.model_fields_set - {"cost", "capacity", "unavailability", "count"}:
                 raise ModelError(f"{key}.{min(extra)}", None, "goes with performance, not with capacity; remove it")
-            capacity = reader.value(f"{key}.capacity", self.capacity)
+            capacity = reader.performance(f"{key}.capacity", self.capacity)
             down = reader.probability(f"{key}.unavailability", self.unavailability)
         elif self.capacity is not None or self.unavailability is not None:
             raise ModelError(key, None, "needs either performance, or capacity and unavailability, and not both")
@@ -60,7 +61,7 @@ class SystemTable(Section):
     demand: Value
     most: Count | dict[str, Count] = 10
     mixed: bool = False
-    time: float | Literal["steady"] | None = None
+    time: float | str | None = None
 
 
 class File(DecisionDocument):
@@ -80,8 +81,9 @@ class File(DecisionDocument):
             counts |= {name: table.count for name, table in named.items()}
         system = self.system
         demand = read_demand("system.demand", system.demand, reader)
+        time = moment("system.time", system.time, reader)
         try:
-            catalogue = Catalogue(versions, demand, most=system.most, mixed=system.mixed, t=system.time)
+            catalogue = Catalogue(versions, demand, most=system.most, mixed=system.mixed, t=time)
         except ModelError as error:
             fields = {"most": "system.most", "demand": "system.demand", "t": "system.time"}
             raise error.located(field=fields.get(error.field)) from None

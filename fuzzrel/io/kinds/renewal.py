@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from fuzzrel.io.process_tables import has_times
-from fuzzrel.io.schema import Document, Law
+from fuzzrel.io.sections import Document, Law, Value
 from fuzzrel.io.values import Reader
 from fuzzrel.models.core.questions import Question
 from fuzzrel.models.renewal import RenewalProcess
@@ -16,10 +16,10 @@ class File(Document):
     """A life and, optionally, a repair, of any laws."""
 
     life: Law
-    repair: Law = None
+    repair: Value = None
 
     def build(self, reader: Reader) -> tuple[Any, Mapping[str, Question]]:
         """Return the process and its quantities."""
-        repair = None if self.repair is None else reader.lifetime("repair", self.repair)
+        repair = None if self.repair is None else reader.duration("repair", self.repair)
         process = RenewalProcess(reader.lifetime("life", self.life), repair)
         return process, process.questions(curves=has_times(self))

@@ -10,8 +10,9 @@ from pydantic import Field
 
 from fuzzrel.diagnosis import Bell, ClassificationTree, LinguisticVariable, Mamdani, TakagiSugeno
 from fuzzrel.errors import ModelError, choose_from
-from fuzzrel.io.schema import Document, Section, Value
-from fuzzrel.io.values import Reader, call, within
+from fuzzrel.io.keys import call, within
+from fuzzrel.io.sections import Document, Section, Value
+from fuzzrel.io.values import Reader
 from fuzzrel.models.core.questions import Question
 from fuzzrel.numerics import Array, stack
 from fuzzrel.propagation.directions import UNKNOWN

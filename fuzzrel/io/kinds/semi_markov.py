@@ -6,9 +6,10 @@ from collections.abc import Mapping
 from typing import Any
 
 from fuzzrel.errors import ModelError
+from fuzzrel.io.keys import within
 from fuzzrel.io.process_tables import ProcessTable, has_times, switching_rate
-from fuzzrel.io.schema import Document, Value
-from fuzzrel.io.values import Reader, within
+from fuzzrel.io.sections import Document, Value
+from fuzzrel.io.values import Reader
 from fuzzrel.models.core.questions import Question
 
 

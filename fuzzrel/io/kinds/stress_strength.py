@@ -8,8 +8,9 @@ from typing import Any
 from pydantic import Field
 
 from fuzzrel.errors import ModelError, choose_from
-from fuzzrel.io.schema import Document, Section, Value
-from fuzzrel.io.values import Reader, call, within
+from fuzzrel.io.keys import call, within
+from fuzzrel.io.sections import Document, Section, Value
+from fuzzrel.io.values import Reader
 from fuzzrel.models.core.questions import Question
 from fuzzrel.models.stress_strength import Gumbel, Load, Normal, StressStrength
 
@@ -33,9 +34,8 @@ class LoadTable(Section):
         for field in given.keys() - set(allowed):
             fix = "goes with coinciding and no peak" if field == "model_cov" else "follows from the two loads"
             raise ModelError(f"{key}.{field}", given[field], f"{fix}; remove it")
-        values = {
-            field: (reader.rate if field == "rate" else reader.value)(f"{key}.{field}", x) for field, x in given.items()
-        }
+        readers = {"rate": reader.rate, "duration": reader.time, "model_cov": reader.number}
+        values = {field: readers[field](f"{key}.{field}", x) for field, x in given.items()}
         peak = None if self.peak is None else _magnitude(f"{key}.peak", self.peak, reader)
         if not self.coinciding:
             if peak is None:
@@ -80,7 +80,7 @@ def _magnitude(field: str, given: Any, reader: Reader) -> Any:
     if not isinstance(given, dict) or "law" not in given:
         return reader.value(field, given)
     if (family := _LAWS.get(str(given["law"]).lower())) is None:
-        return reader.lifetime(field, given)
+        return reader.lifetime(field, given, of=None)
     values = {
         key: x if key == "fractile" else reader.value(f"{field}.{key}", x) for key, x in given.items() if key != "law"
     }
