@@ -1,27 +1,37 @@
-"""Diagrams of structures, fault trees and Markov elements."""
+"""Diagrams of structures, fault trees, event trees and Markov elements."""
 
 from __future__ import annotations
 
+import itertools
 import math
+import textwrap
 from collections.abc import Iterator, Sequence
 from typing import Any
 
 from fuzzrel.models.core.structure import Outline, StateDiagram
+from fuzzrel.models.event_tree.review import Chart
+from fuzzrel.models.fault_trees.drawing import figures
 from fuzzrel.propagation.parameter import Parameter
-from fuzzrel.propagation.presentation import number
-from fuzzrel.report.drawing import LETTER, Drawing, box, short, text, wire
+from fuzzrel.report.drawing import LETTER, Drawing, box, escape, short, text, wire
 from fuzzrel.report.page import Figure
-from fuzzrel.uncertainty.cuts import Fuzzy
-from fuzzrel.uncertainty.values import support
 
 _MOST_BOXES, _MOST_CHILDREN, _MOST_DEPTH = 70, 10, 8
 _MOST_CHAINS, _MOST_STATES = 30, 8
-_GAP = 18
+_MOST_EVENT_TREES, _MOST_LINKED, _LINKED_BOXES = 10, 12, 30
+_GAP, _ROW, _LEAD = 18, 22, 24
+_WIDE, _NARROW, _FEW = 108, 24, 7  # the width of an event tree's column among few events, and among many
 _SYMBOLS = {"AND": "M-17 26V14a17 14 0 0 1 34 0V26Z", "OR": "M-19 28Q-19 8 0 0Q19 8 19 28Q0 21-19 28Z"}
 
 
 def diagrams(model: Any) -> Iterator[Figure]:
     """Draw a model's structure, if it has one, and each of its Markov elements."""
+    for chart in itertools.islice(model._charts() if hasattr(model, "_charts") else (), _MOST_EVENT_TREES):
+        caption = f"The event tree of {chart.name}".removesuffix(" of event tree")
+        rest = f", without its last {chart.omitted:,} paths" if chart.omitted else ""
+        yield Figure(caption + rest, _event_tree(chart).whole(caption))
+    for linked in itertools.islice(model._outlines() if hasattr(model, "_outlines") else (), _MOST_LINKED):
+        caption, pruned = f"The fault tree of {linked.label.splitlines()[-1]}", _pruned(linked, _LINKED_BOXES)
+        yield Figure(caption if pruned == linked else f"{caption}, in part", _tree(pruned).whole(caption))
     outline = model.outline() if hasattr(model, "outline") else None
     if outline is not None and outline.children:
         pruned = _pruned(outline)
@@ -33,7 +43,7 @@ def diagrams(model: Any) -> Iterator[Figure]:
         yield Figure(f"{chain.name}: states with their performances, and rates", _chain(chain).whole(chain.name))
 
 
-def _pruned(outline: Outline) -> Outline:
+def _pruned(outline: Outline, most: int = _MOST_BOXES) -> Outline:
     """Keep as many levels as fit on a page, and say what is left out."""
 
     def cut(node: Outline, depth: int) -> Outline:
@@ -48,7 +58,7 @@ def _pruned(outline: Outline) -> Outline:
 
     best = cut(outline, 1)
     for depth in range(2, _MOST_DEPTH + 1):
-        if size(deeper := cut(outline, depth)) > _MOST_BOXES:
+        if size(deeper := cut(outline, depth)) > most:
             break
         best = deeper
     return best
@@ -128,6 +138,69 @@ def _stack(events: Sequence[Drawing]) -> Drawing:
     return Drawing(10 + max(event.width for event in events), y - 6, 0, svg)
 
 
+def _event_tree(chart: Chart) -> Drawing:
+    """Draw the paths from left to right. Many events get narrow columns, slanted titles and the answers' initials."""
+    wide = len(chart.events) <= _FEW
+    pitch, columns = _WIDE if wide else _NARROW, {event: place for place, event in enumerate(chart.events)}
+    places = [_forks(path.steps, columns) for path, _ in chart.paths]
+    right = _LEAD + pitch * max([len(columns), *(own[-1] + 1 for own in places if own)])
+    titles, top = _titles(chart, pitch, wide)
+    bottom = top + _ROW * (len(chart.paths) + 0.4)
+    svg = titles + "".join(
+        f'<path class="group" opacity="0.4" d="M{_LEAD + pitch * place} {top:g}V{bottom:g}"/>'
+        for place in columns.values()
+    )
+    rows: dict[tuple[tuple[str, str], ...], float] = {}
+    outcomes = [short(path.outcome, 32) for path, _ in chart.paths]
+    figures = right + 24 + LETTER * max(map(len, outcomes))
+    for row, ((path, chance), own, outcome) in enumerate(zip(chart.paths, places, outcomes, strict=True)):
+        y = top + _ROW * (row + 1)
+        shared = next((n for n in range(len(path.steps), 0, -1) if path.steps[:n] in rows), 0)
+        if row and shared < len(own):
+            svg += wire(f"M{_LEAD + pitch * own[shared]} {rows[path.steps[:shared]]:g}V{y:g}H{right}")
+        else:
+            svg += wire(f"M0 {y:g}H{right}")
+        for length in range(len(own) + 1):
+            rows.setdefault(path.steps[:length], y)
+        for place, (_, state) in zip(own[shared:], path.steps[shared:], strict=True):
+            svg += text(_LEAD + pitch * (place + 0.5), y - 7, short(state, 16) if wide else state[:1], "note")
+        svg += _from(right + 8, y, outcome, path.name) + _from(figures, y, "" if chance is None else f"{chance:.3g}")
+    if any(chance is not None for _, chance in chart.paths):
+        svg += _from(figures, top, "probability", style="note")
+    return Drawing(max(figures + 64, right + (0 if wide else 110)), bottom, 0, svg)
+
+
+def _forks(steps: Sequence[tuple[str, str]], columns: dict[str, int]) -> list[int]:
+    """Place the forks of a path, each to the right of the last."""
+    return list(itertools.accumulate((columns[event] for event, _ in steps), lambda last, own: max(own, last + 1)))
+
+
+def _titles(chart: Chart, pitch: float, wide: bool) -> tuple[str, float]:
+    """Write each event's label over its column, and return the height that this takes."""
+    words = {event: label or event for event, label in chart.events.items()}
+    if wide:
+        wrapped = [textwrap.wrap(title, 16, max_lines=4, placeholder="…") for title in words.values()]
+        height = 14 * max(map(len, wrapped), default=0)
+        lines = (
+            (place, height - 14 * (len(own) - n) + 7, line)
+            for place, own in enumerate(wrapped)
+            for n, line in enumerate(own)
+        )
+        return "".join(text(_LEAD + pitch * (place + 0.5), y, line) for place, y, line in lines), height + 4
+    height = 0.8 * LETTER * max(len(short(title)) for title in words.values()) + 8
+    svg = ""
+    for place, (event, title) in enumerate(words.items()):
+        turned = f"translate({_LEAD + pitch * (place + 0.4):g} {height - 4:g}) rotate(-60)"
+        svg += f'<g transform="{turned}">{_from(0, 0, short(title), f"{event} {chart.events[event]}", "note")}</g>'
+    return svg, height
+
+
+def _from(x: float, y: float, words: str, hint: str = "", style: str = "") -> str:
+    """Write words that start at a point. The `hint` shows on hovering."""
+    title = f"<title>{escape(hint)}</title>" if hint else ""
+    return f'<text x="{x:g}" y="{y:g}" class="{style}" style="text-anchor:start">{title}{escape(words)}</text>'
+
+
 def _chain(chain: StateDiagram) -> Drawing:
     """Draw the states in a row, the best first, with failures as arcs above and repairs below."""
     boxes, last = [box(state, _brief(level)) for state, level in chain.states[::-1]], len(chain.states) - 1
@@ -156,8 +229,4 @@ def _chain(chain: StateDiagram) -> Drawing:
 
 def _brief(value: Any) -> str:
     """Write a value by its name, or by its least, most plausible and greatest."""
-    if isinstance(value, Parameter):
-        return short(value.name)
-    low, high = support(value)
-    core = value.cut(1) if isinstance(value, Fuzzy) else ()
-    return " – ".join(dict.fromkeys(number(float(end), 3) for end in (low, *core, high)))
+    return short(value.name) if isinstance(value, Parameter) else figures(value)

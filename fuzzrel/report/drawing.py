@@ -2,11 +2,15 @@
 
 from __future__ import annotations
 
+import re
+import textwrap
 from typing import NamedTuple
 
-from markupsafe import Markup, escape
+import markupsafe
+from markupsafe import Markup
 
 LETTER = 7.0  # the width allowed for a character
+_UNWRITABLE = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
 
 
 class Drawing(NamedTuple):
@@ -29,6 +33,16 @@ class Drawing(NamedTuple):
         return Markup(f"{head}{self.svg}</svg>")
 
 
+def legible(words: str) -> str:
+    """Replace control characters, which no SVG may hold, by the mark for an unknown one."""
+    return _UNWRITABLE.sub("\ufffd", words)
+
+
+def escape(words: str) -> Markup:
+    """Make words safe to stand in a drawing."""
+    return markupsafe.escape(legible(words))
+
+
 def short(words: str, most: int = 26) -> str:
     """Cut a long name."""
     return words if len(words) <= most else words[: most - 1] + "…"
@@ -45,11 +59,18 @@ def wire(path: str, style: str = "wire") -> str:
 
 
 def box(label: str, detail: str = "", style: str = "part") -> Drawing:
-    """Draw a name in a box, with a smaller line below it. The full text shows on hovering."""
-    first, second = short(label), short(detail, 32)
-    width, height = max(LETTER * len(first), 0.85 * LETTER * len(second), 28) + 16, 40 if first and second else 28
+    """Draw a name in a box, with a smaller line below it. The full text shows on hovering.
+
+    If a line stands before the name, that description is wrapped and the name joins the smaller lines.
+    """
+    description, _, name = label.rpartition("\n")
+    large = textwrap.wrap(legible(description), 22, max_lines=3, placeholder="…") or [short(name)]
+    small = [short(name)] if description else []
+    small += textwrap.wrap(legible(detail), 32, max_lines=3, placeholder="…")
+    lines = [*((line, "") for line in large if line), *((line, "note") for line in small)]
+    width = max([28, *(LETTER * len(line) * (0.85 if kind else 1) for line, kind in lines)]) + 16
+    height = 15 + 13 * max(len(lines), 1)
     frame = f'<rect class="{style}" width="{width:g}" height="{height}" rx="{14 if style == "event" else 4}"/>'
-    words = text(width / 2, 14, first) + text(width / 2, height - 13, second, "note")
-    return Drawing(
-        width, height, height / 2, f"<g><title>{escape(f'{label} {detail}'.strip())}</title>{frame}{words}</g>"
-    )
+    words = "".join(text(width / 2, 14 + 13 * row, *line) for row, line in enumerate(lines))
+    title = escape(" ".join(filter(None, [name, description, detail])))
+    return Drawing(width, height, height / 2, f"<g><title>{title}</title>{frame}{words}</g>")

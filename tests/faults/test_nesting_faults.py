@@ -36,7 +36,7 @@ def trains():
 @pytest.mark.parametrize(
     "join",
     [
-        lambda a, b: fr.EventTree({"a": a, "b": b}, {"YY": "lost", "YN": "safe", "N": "safe"}).probability("lost"),
+        lambda a, b: fr.EventTree({"a": a, "b": 1 - b}, {"YN": "lost", "YY": "safe", "N": "safe"}).probability("lost"),
         lambda a, b: fr.FaultTree("a and b", {"a": a, "b": b}).top_event(),
         lambda a, b: fr.FaultTree("a and power", {"a": a, "power": 0.01}).top_event(),
         lambda a, b: fr.parallel(1 - a, 1 - b).unreliability(),
@@ -49,6 +49,11 @@ def trains():
 def test_results_that_share_an_event_are_not_joined(join):
     with pytest.raises(fr.ModelError, match="power"):
         float(join(*trains()))
+
+
+def test_an_event_tree_links_the_trees_of_such_results():
+    tree = fr.EventTree(dict(zip("ab", trains(), strict=True)), {"YY": "lost", "YN": "safe", "N": "safe"})
+    assert float(tree.probability("lost")) == pytest.approx(0.010594)
 
 
 def test_their_product_draws_a_warning():

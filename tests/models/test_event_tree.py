@@ -7,7 +7,6 @@ from hypothesis import strategies as st
 from pytest import approx
 
 import fuzzrel as fr
-from fuzzrel.models import event_tree
 from fuzzrel.models.event_tree import EventTree
 
 PATHS = ["".join(path) for path in itertools.product("YN", repeat=3)]
@@ -73,6 +72,6 @@ def test_other_refusals(monkeypatch):
         EventTree({"a": fr.Triangular(0, 0.1, 0.2)}, sequences).belief("loss")
     with pytest.raises(fr.LimitError, match="split the tree"):
         EventTree(dict.fromkeys(map(str, range(201)), 0.1), sequences)
-    monkeypatch.setattr(event_tree, "MOST_OPEN_FORKS", 0)
+    monkeypatch.setattr("fuzzrel.models.event_tree.tree.MOST_OPEN_FORKS", 0)
     with pytest.raises(fr.LimitError, match="forks open"):
-        EventTree({"a": 0.1}, sequences).belief("loss")
+        EventTree({"a": 0.1, "b": 0.2}, {"YY": "loss", "YN": "safe", "N": "safe"}).belief("loss")

@@ -1,4 +1,4 @@
-"""Fault trees in the Open-PSA Model Exchange Format."""
+"""Fault trees and event trees in the Open-PSA Model Exchange Format."""
 
 from fuzzrel.io.open_psa.reading import open_psa_file as open_psa_file
 from fuzzrel.io.open_psa.reading import read_open_psa

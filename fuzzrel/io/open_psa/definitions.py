@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from fuzzrel.errors import LimitError, choose_from
@@ -10,11 +11,12 @@ from fuzzrel.models.core.structure import MOST_DEPTH
 
 EVENT_KINDS = ("gate", "basic-event", "house-event")
 _CONTAINERS = ("define-fault-tree", "define-component", "model-data")
-_DEFINITIONS = {f"define-{kind}": kind for kind in (*EVENT_KINDS, "parameter", "CCF-group")}
+_APART = ("parameter", "CCF-group", "event-tree", "initiating-event", "rule", "consequence", "consequence-group")
+_DEFINITIONS = {f"define-{kind}": kind for kind in (*EVENT_KINDS, *_APART)}
+TRUE_NAME = "fuzzrel-name"  # the attribute that keeps a name which the format forbids
 _OTHER_LAYERS = {
-    "define-event-tree", "define-initiating-event", "define-initiating-event-group", "define-consequence",
-    "define-consequence-group", "define-rule", "define-alignment", "define-substitution", "define-extern-library",
-    "define-extern-function", "extern-function", "test-initiating-event", "test-functional-event", "include",
+    "define-initiating-event-group", "define-alignment", "define-substitution", "define-extern-library",
+    "define-extern-function", "extern-function", "set-gate", "set-basic-event", "set-parameter",
 }  # fmt: skip
 
 
@@ -30,21 +32,26 @@ class Definition(NamedTuple):
 def unsupported(node: Node, known: object) -> Exception:
     """Word the refusal of an element that cannot stand where it does."""
     if node.tag in _OTHER_LAYERS:
-        return node.error("is not supported; fault trees, their data and common-cause groups are, so take it out")
+        return node.error("is not supported; fault trees, event trees and their data are, so take it out")
     return node.error(f"is not supported here; {choose_from(node.tag, known)}")  # type: ignore[arg-type]
 
 
 class Definitions:
-    """Every definition under the root, in the order of the file. Parameters have names apart from events."""
+    """Every definition under the roots, in the order of the files. Each kind but the events has names of its own.
 
-    def __init__(self, root: Node) -> None:
-        if root.tag not in ("opsa-mef", "open-psa"):
-            raise root.error("is not the root of an Open-PSA model, which is <opsa-mef>")
+    Another file may repeat a definition word for word, as the files of one plant's event trees do.
+    """
+
+    def __init__(self, roots: Sequence[Node]) -> None:
+        self.labels: dict[str, str] = {}
+        self.sources: dict[str, str] = {}
+        self._names: dict[tuple[str, str], Definition] = {}
         self.all: list[Definition] = []
         self.members: dict[str, list[str]] = {}
         self._public: dict[tuple[str, str], Definition] = {}
         self._paths: dict[tuple[str, str], Definition] = {}
-        self._collect(root, (), private=False)
+        for root in roots:
+            self._collect(root, (), private=False)
 
     def of(self, kind: str) -> list[Definition]:
         """List the definitions of one kind."""
@@ -62,7 +69,7 @@ class Definitions:
             known = (other.name for other in self.all if _family(other.kind) == family)
             raise reference.error(f"is not defined; {choose_from(name, known)}")
         if kind not in ("event", found.kind):
-            raise reference.error(f"is defined as a {found.kind} on line {found.node.line}; refer to it as one")
+            raise reference.error(f"is defined as a {found.kind} {_place(found.node, reference)}; refer to it as one")
         if reference.children:
             reference.operands(0)
         return found
@@ -80,8 +87,10 @@ class Definitions:
                     raise node.error("cannot stand inside another; close the first")
                 self._collect(node, inner, private=role == "private")
             elif node.tag in _DEFINITIONS:
-                added = self._add(_DEFINITIONS[node.tag], node, scope, role)
-                if added.kind == "CCF-group":
+                added = self._add(_DEFINITIONS[node.tag], node, scope, role, node.noted(TRUE_NAME))
+                if added.kind in (*EVENT_KINDS, "CCF-group"):
+                    self._note(added.name, node.label, node.noted("source"))
+                if added.kind == "CCF-group" and added.node is node:
                     self.members[added.name] = self._add_members(node, scope, role)
             else:
                 raise unsupported(node, [*_CONTAINERS, *_DEFINITIONS])
@@ -92,18 +101,37 @@ class Definitions:
             if member.tag not in ("basic-event", "event"):
                 raise unsupported(member, ["basic-event"])
             member.operands(0)
-        return [self._add("basic-event", member, scope, role).name for member in members]
+        names = []
+        for member in members:  # a member has no remarks of its own, so its group keeps them
+            name, *notes = (group.noted(f"{key}-{member.text('name')}") for key in (TRUE_NAME, "label", "source"))
+            names.append(self._add("basic-event", member, scope, role, name).name)
+            self._note(names[-1], *notes)
+        return names
 
-    def _add(self, kind: str, node: Node, scope: tuple[str, ...], role: str) -> Definition:
+    def _note(self, name: str, label: str, source: str) -> None:
+        if label not in ("", name):
+            self.labels.setdefault(name, label)
+        if source:
+            self.sources.setdefault(name, source)
+
+    def _add(self, kind: str, node: Node, scope: tuple[str, ...], role: str, true_name: str) -> Definition:
         name, family = node.text("name"), _family(kind)
         path = ".".join((*scope, name))
-        definition = Definition(kind, path if role == "private" else name, node, scope)
-        for table, key in ((self._paths, path), (self._public, definition.name)):
-            if (other := table.setdefault((family, key), definition)) is not definition:
-                raise node.error(f"is already defined on line {other.node.line}; remove or rename one of them")
+        known_as = path if role == "private" else name
+        definition = Definition(kind, true_name or known_as, node, scope)
+        for table, key in ((self._paths, path), (self._public, known_as), (self._names, definition.name)):
+            other = table.setdefault((family, key), definition)
+            if other.node.file != node.file and other.scope == scope and other.node.says_the_same(node):
+                return other
+            if other is not definition:
+                raise node.error(f"is already defined {_place(other.node, node)}; remove or rename one of them")
         self.all.append(definition)
         return definition
 
 
+def _place(node: Node, seen_from: Node) -> str:
+    return f"on line {node.line}" if node.file == seen_from.file else f"in {node.source}"
+
+
 def _family(kind: str) -> str:
-    return kind if kind in ("parameter", "CCF-group") else "event"
+    return kind if kind in _APART else "event"

@@ -32,11 +32,17 @@ class Deviate(NamedTuple):
 
         if self.family == "histogram":
             return stats.rv_histogram(self.arguments, density=False)()
+        if self.family == "discrete":
+            return stats.rv_discrete(values=self.arguments)()
         return getattr(stats, self.family)(*self.arguments)
 
 
-def deviate(node: Node, numbers: Sequence[float]) -> Deviate:
-    """Check a deviate's arguments. Those of a histogram are its lower end, and each bin's upper end and weight."""
+def deviate(node: Node, numbers: Sequence[float], histograms: str = "weights") -> Deviate:
+    """Check a deviate's arguments. Those of a histogram are its lower end, and each bin's upper end and a number.
+
+    These numbers are the "weights" of the bins, within which the value is uniform; or they are the "values", and the
+    widths of the bins are their weights.
+    """
 
     def require(holds: bool, needs: str) -> None:
         if not holds:
@@ -66,8 +72,14 @@ def deviate(node: Node, numbers: Sequence[float]) -> Deviate:
             return Deviate(alpha / (alpha + beta), "beta", (alpha, beta))
     edges, weights = [numbers[0], *numbers[1::2]], numbers[2::2]
     bins = list(itertools.pairwise(edges))
-    require(sum(weights) > 0 and min(weights) >= 0, "bins whose weights are 0 or more, and not all 0")
     require(all(low < high for low, high in bins), "a lower end, and then bins whose upper ends rise")
+    if histograms == "values":
+        chances: dict[float, float] = {}
+        for value, (low, high) in zip(weights, bins, strict=True):
+            chances[value] = chances.get(value, 0) + (high - low) / (edges[-1] - edges[0])
+        mean = sum(value * chance for value, chance in chances.items())
+        return Deviate(mean, "discrete", (list(chances), list(chances.values())))
+    require(sum(weights) > 0 and min(weights) >= 0, "bins whose weights are 0 or more, and not all 0")
     mean = sum(weight * (low + high) / 2 for weight, (low, high) in zip(weights, bins, strict=True)) / sum(weights)
     return Deviate(mean, "histogram", (weights, edges))
 
@@ -90,7 +102,7 @@ def stated(law: Any) -> tuple[str, Sequence[float]] | None:
         return "gamma-deviate", (*shapes, scale)
     if family.name == "beta" and (shift, scale) == (0, 1):
         return "beta-deviate", shapes
-    if hasattr(family, "_histogram"):
+    if hasattr(family, "_histogram"):  # written with weights
         edges = shift + scale * family._hbins
         weights = law.cdf(edges[1:]) - law.cdf(edges[:-1])
         return "histogram", (edges[0], *itertools.chain(*zip(edges[1:], weights, strict=True)))

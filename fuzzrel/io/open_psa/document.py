@@ -22,11 +22,12 @@ _ENTITY = re.compile(r"&(?!(?:amp|lt|gt|quot|apos);)[^\s&;#<]{1,200};")
 class Node:
     """An element, with its file and line."""
 
-    __slots__ = ("attributes", "children", "file", "line", "tag")
+    __slots__ = ("attributes", "children", "file", "line", "tag", "words")
 
     def __init__(self, tag: str, attributes: dict[str, str], file: str, line: int) -> None:
         self.tag, self.attributes, self.file, self.line = tag, attributes, file, line
         self.children: list[Node] = []
+        self.words = ""
 
     @property
     def source(self) -> str:
@@ -37,6 +38,40 @@ class Node:
     def content(self) -> list[Node]:
         """The children that are not remarks."""
         return [child for child in self.children if child.tag not in _NOTES]
+
+    @property
+    def label(self) -> str:
+        """The text of its label, on one line."""
+        return " ".join(word for child in self.children if child.tag == "label" for word in child.words.split())
+
+    def remark(self, name: str) -> Node | None:
+        """Return the <attribute> of that name among its remarks."""
+        remarks = (remark for child in self.children if child.tag == "attributes" for remark in child.children)
+        return next((remark for remark in remarks if remark.attributes.get("name") == name), None)
+
+    def noted(self, name: str) -> str:
+        """Return the value of a `remark`, or "" if there is none."""
+        return remark.attributes.get("value", "") if (remark := self.remark(name)) else ""
+
+    def says_the_same(self, other: Node) -> bool:
+        """Tell whether two elements have the same content, their remarks aside."""
+        pairs = [(self, other)]
+        for first, second in pairs:
+            if (first.tag, first.attributes, len(first.content)) != (
+                second.tag,
+                second.attributes,
+                len(second.content),
+            ):
+                return False
+            pairs += zip(first.content, second.content, strict=True)
+        return True
+
+    def below(self) -> list[Node]:
+        """List it and all the elements in it."""
+        nodes = [self]
+        for node in nodes:
+            nodes += node.children
+        return nodes
 
     def error(self, fix: str, value: object = None) -> ModelError:
         """Word the refusal of this element."""
@@ -61,7 +96,7 @@ class Node:
 
     def text(self, key: str) -> str:
         """Return an attribute that must be there."""
-        if not (value := self.attributes.get(key, "").strip()):
+        if not (value := self.attributes.get(key, "")):
             raise self.error(f'has no {key}; add {key}="…"')
         return value
 
@@ -96,12 +131,15 @@ def read_document(path: FilePath) -> Node:
         nonlocal count
         if (count := count + 1) > MOST_ELEMENTS:
             raise LimitError(file, None, f"has more than the limit of {MOST_ELEMENTS:,} elements; split the model")
-        node = Node(tag.rpartition("}")[2], attributes, file, parser.CurrentLineNumber)
+        unpadded = {key: value.strip() for key, value in attributes.items()}
+        node = Node(tag.rpartition("}")[2], unpadded, file, parser.CurrentLineNumber)
         open_nodes[-1].children.append(node)
         open_nodes.append(node)
 
     def characters(data: str) -> None:
-        if not data.isspace() and open_nodes[-1].tag != "label":
+        if open_nodes[-1].tag == "label":
+            open_nodes[-1].words += data
+        elif not data.isspace():
             raise open_nodes[-1].error(
                 "holds text, which only a <label> may; use elements and attributes", data.strip()
             )

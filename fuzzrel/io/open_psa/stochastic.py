@@ -6,7 +6,7 @@ import math
 import warnings
 from collections import Counter
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -26,6 +26,8 @@ from fuzzrel.uncertainty.fuzzy import Interval, Trapezoidal, Triangular
 from fuzzrel.uncertainty.values import with_spread
 
 FUZZY = "fuzzrel-vertices"  # the attribute of a parameter that keeps a value which the format cannot state
+EXACT = "fuzzrel-value"  # likewise a number that other programs refuse, such as a test's duration of 0
+HISTOGRAM = "fuzzrel-histogram"  # and the meaning of a histogram's bins
 PERIODIC_TESTS = {
     4: ("failure_rate", "interval", "first"),
     5: ("failure_rate", "repair_rate", "interval", "first"),
@@ -39,15 +41,35 @@ _OTHERS = ("float", "int", "bool", "pi", "parameter", "system-mission-time", "it
 _SHAPES: dict[int, Any] = {2: Interval, 3: Triangular, 4: Trapezoidal}
 
 
+class Options(NamedTuple):
+    """How to read the numbers of a model. See `read_open_psa`; None leaves a choice open, which draws a warning."""
+
+    spread: float = 0
+    deviates: str | None = "mean"
+    histograms: str | None = None
+    settings: Mapping[str, Any] = {}
+
+
+class Walk(NamedTuple):
+    """Where in an event tree an expression is read: under which initiator, and after which answers."""
+
+    initiator: str
+    answers: Mapping[str, str]
+
+
 class Stochastic:
-    """Reads expressions. `spread` acts on each crisp rate and probability, and on the parameters in `widened`.
+    """Reads expressions. The spread acts on each crisp rate and probability, and on the parameters in `widened`.
 
     A parameter that serves as a rate or a probability is noted in `caps`, so that a second reading can widen it once
     for all its uses.
     """
 
-    def __init__(self, definitions: Definitions, *, sample: bool, spread: float, widened: Mapping[str, float]) -> None:
-        self._definitions, self._sample, self._spread, self._widened = definitions, sample, spread, widened
+    def __init__(self, definitions: Definitions, options: Options, widened: Mapping[str, float]) -> None:
+        self._definitions, self._options, self._widened = definitions, options, widened
+        self._sample, self._spread = options.deviates == "distribution", options.spread
+        self.walk: Walk | None = None
+        self.at_means: dict[str, None] = {}  # the owners of the deviates that were not sampled
+        self.doubts: dict[Node, str] = {}  # the histograms that have two readings, with these
         self.caps: dict[str, float] = {}
         self._parameters: dict[str, Expression] = {}
         self._open: list[str] = []
@@ -81,13 +103,15 @@ class Stochastic:
             note = f"{node.source}: {name} is in {unit}, and is used as it stands; times and rates are taken in hours"
             warnings.warn(note, FuzzrelWarning, stacklevel=2)
         self._open.append(name)
-        expression = self.expression(node.operands(1)[0], definition)
+        value = self._options.settings.get(name)
+        if value is None:
+            expression = self.expression(node.operands(1)[0], definition)
+            value = _kept(node, expression.leaf) if expression.operator == "number" else None
         self._open.pop()
-        if expression.operator == "number":
-            value = _fuzzy(node, expression.leaf)
+        if value is not None:
             if name in self._widened:
                 value = with_spread(value, self._spread, most=self._widened[name])
-            expression = Expression.of(name, Parameter(name, value))
+            expression = Expression.of(name, Parameter(name, value, label=node.label, source=node.noted("source")))
         self._parameters[name] = expression
         return expression
 
@@ -122,6 +146,8 @@ class Stochastic:
                 return TIME
             case "parameter":
                 return self.parameter(self._definitions.find(node, owner.scope))
+            case "test-initiating-event" | "test-functional-event":
+                return Expression.number(self._test(node))
             case "ite":
                 return _choice(*operands(3))
             case "switch":
@@ -137,6 +163,13 @@ class Stochastic:
         if tag in deviates.ARGUMENTS:
             return self._deviate(node, owner)
         raise unsupported(node, [*_OTHERS, *_LAWS, *deviates.ARGUMENTS, *MANY, *FIXED])
+
+    def _test(self, node: Node) -> bool:
+        if self.walk is None or self._open:
+            raise node.error("is supported only in the instructions of an event tree; move it there")
+        if node.tag == "test-initiating-event":
+            return node.text("name") == self.walk.initiator
+        return self.walk.answers.get(node.text("name")) == node.text("state")
 
     def _pair(self, node: Node, tag: str, owner: Definition) -> list[Expression]:
         if node.tag != tag:
@@ -172,10 +205,13 @@ class Stochastic:
             arguments += self._pair(other, "bin", owner) if node.tag == "histogram" else [self.expression(other, owner)]
         if any(argument.timed or (self._sample and not argument.fixed) for argument in arguments):
             raise node.error("is not supported with arguments that are uncertain or change with time; give numbers")
-        found = deviates.deviate(node, [_nominal(argument) for argument in arguments])
+        numbers = [_nominal(argument) for argument in arguments]
+        meaning = self._histograms(node, numbers, owner) if node.tag == "histogram" else ""
+        found = deviates.deviate(node, numbers, meaning)
         if not math.isfinite(found.mean):
             raise node.error("has no finite mean; check its arguments")
         if not self._sample:
+            self.at_means[owner.name] = None
             stated = node.tag == "normal-deviate" or (node.tag == "lognormal-deviate" and len(arguments) == 3)
             return arguments[0] if stated else Expression.number(found.mean)
         name = owner.name
@@ -183,6 +219,16 @@ class Stochastic:
             self._names[name] += 1
             name += f" #{self._names[name]}" * (self._names[name] > 1)
         return Expression.of(name, Parameter(name, found.distribution()))
+
+    def _histograms(self, node: Node, numbers: list[float], owner: Definition) -> str:
+        """Return the meaning of a histogram's bins. If none was chosen and both make sense, note the doubt."""
+        if meaning := owner.node.noted(HISTOGRAM) or self._options.histograms:
+            return meaning
+        is_probability = owner.kind == "basic-event" and owner.node.content[0] is node
+        if not (is_probability and max(numbers[2::2], default=0) > 1):
+            ours, theirs = (deviates.deviate(node, numbers, meaning).mean for meaning in ("weights", "values"))
+            self.doubts[node] = f"its mean is then {ours:.6g}; the standard takes it for a value, and has {theirs:.6g}"
+        return "weights"
 
     def _value(self, node: Node, expression: Expression, role: str, owner: Definition) -> Any:
         if expression.timed:
@@ -212,16 +258,19 @@ def _choice(condition: Expression, then: Expression, otherwise: Expression) -> E
     return Expression("ite", condition, then, otherwise)
 
 
-def _fuzzy(parameter: Node, number: float) -> Any:
-    """Return the fuzzy number that a parameter's attributes keep, or else its plain number."""
-    for note in (note for notes in parameter.children if notes.tag == "attributes" for note in notes.children):
-        if note.attributes.get("name") == FUZZY:
-            try:
-                vertices = [float(word) for word in note.text("value").split()]
-                value = _SHAPES[len(vertices)](*vertices)
-            except (KeyError, ValueError):
-                raise note.error("must be two to four rising numbers", note.attributes.get("value")) from None
-            if not value.cut(1).lower <= number <= value.cut(1).upper:
-                raise note.error(f"no longer fits the parameter's value {number:g}; correct or remove it", vertices)
-            return value
-    return number
+def _kept(parameter: Node, number: float) -> Any:
+    """Return the value that a parameter's attributes keep, or else its plain number."""
+    if note := parameter.remark(EXACT):
+        if abs(note.number() - number) > 1e-3 * abs(number) + 1e-200:
+            raise note.error(f"no longer fits the parameter's value {number:g}; correct or remove it", note.number())
+        return note.number()
+    if not (note := parameter.remark(FUZZY)):
+        return number
+    try:
+        vertices = [float(word) for word in note.text("value").split()]
+        value = _SHAPES[len(vertices)](*vertices)
+    except (KeyError, ValueError):
+        raise note.error("must be two to four rising numbers", note.attributes.get("value")) from None
+    if not value.cut(1).lower <= number <= value.cut(1).upper:
+        raise note.error(f"no longer fits the parameter's value {number:g}; correct or remove it", vertices)
+    return value

@@ -19,6 +19,7 @@ from fuzzrel.numerics import Array
 from fuzzrel.propagation.directions import FALLING, RISING, UNKNOWN, Direction
 from fuzzrel.propagation.inputs import PROBABILITY, Input, Point
 from fuzzrel.propagation.simplex import Simplex
+from fuzzrel.recipes import Remembered
 
 _SYMBOLS = {"beta-factor": "beta", "MGL": "rho{}", "alpha-factor": "alpha{}", "phi-factor": "phi{}"}
 MODELS = tuple(_SYMBOLS)
@@ -26,7 +27,7 @@ MOST_JOINT_EVENTS = 4095
 _ROUNDING = 1e-3  # how far from 1 the sum of printed factors may be
 
 
-class CommonCause:
+class CommonCause(Remembered):
     r"""A group of n `members` that each fail with the `total` probability Q, of which a part is shared.
 
     `total` is anything that a basic event can be. The group becomes independent events, one for each set of k

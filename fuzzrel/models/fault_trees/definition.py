@@ -16,6 +16,7 @@ from fuzzrel.models.fault_trees.laws import as_law
 from fuzzrel.models.fault_trees.logic import parse
 from fuzzrel.models.lifetimes import Lifetime
 from fuzzrel.models.parts.logic import Logic
+from fuzzrel.propagation.parameter import Parameter
 from fuzzrel.solvers.diagram import FALSE, TRUE, Formula
 
 MOST_GATES = 100_000
@@ -37,6 +38,21 @@ def read_events(events: Any) -> dict[str, Lifetime | bool]:
     """Return the law of each basic event, and the state of each house event."""
     given = _named("events", events, MOST_EVENTS).items()
     return {name: bool(value) if isinstance(value, bool | np.bool_) else as_law(name, value) for name, value in given}
+
+
+def read_notes(kind: str, given: Any, known: Collection[str], events: Mapping[str, Any]) -> dict[str, str]:
+    """Return a "label" or a "source" by name. An event that is a `Parameter` has that parameter's, unless given one."""
+    notes = {}
+    for name, law in events.items():
+        if (use := getattr(law, "plain_probability", None)) and isinstance(use.given, Parameter):
+            notes[name] = getattr(use.given, kind)
+    for name, text in _named(f"{kind}s", {} if given is None else given, MOST_EVENTS + MOST_GATES).items():
+        if name not in known:
+            raise ModelError(f"{kind}s", name, f"is not in the tree; {choose_from(name, known)}")
+        if not isinstance(text, str):
+            raise ModelError(f"{kind}s.{name}", text, "must be text")
+        notes[name] = text
+    return {name: text for name, text in notes.items() if text}
 
 
 def check_independent(events: Mapping[str, Any], leaves: Collection[str]) -> None:

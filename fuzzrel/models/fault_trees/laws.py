@@ -92,14 +92,17 @@ def as_law(name: str, value: Any) -> Lifetime:
                 "and Parameter(name, law) for the other"
             )
             raise ModelError(name, given, fix)
-    if not isinstance(value, Part):
-        try:
-            law = OnDemand(unreliability=value)
-        except ModelError as error:
-            raise error.located(field=name) from None
-        use = law._input
-        use.name, use.owned = name, True
-        if isinstance(use.source, Variable) and not isinstance(value, Computed):
-            use.source.name = name
-        return law
-    return value.two_state().as_event(name)
+    return value.two_state().as_event(name) if isinstance(value, Part) else as_probability(name, value)
+
+
+def as_probability(name: str, value: Any) -> Lifetime:
+    """Return the law of an event that has this probability at all times."""
+    try:
+        law = OnDemand(unreliability=value)
+    except ModelError as error:
+        raise error.located(field=name) from None
+    use = law._input
+    use.name, use.owned = name, True
+    if isinstance(use.source, Variable) and not isinstance(value, Computed):
+        use.source.name = name
+    return law

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from functools import cached_property, partial
 from types import MappingProxyType
 from typing import Any, Self
@@ -22,14 +22,16 @@ from fuzzrel.models.core.questions import (
 )
 from fuzzrel.models.core.sharing import Member
 from fuzzrel.models.core.structure import Outline
-from fuzzrel.models.fault_trees import as_blocks, definition, drawing
+from fuzzrel.models.fault_trees import as_blocks, definition, drawing, review
 from fuzzrel.models.fault_trees.common_cause import CommonCause
 from fuzzrel.models.fault_trees.gates import Gate, bottom_up, flatten
 from fuzzrel.models.fault_trees.laws import Unquantified
 from fuzzrel.models.lifetimes import Lifetime
+from fuzzrel.models.parts.importance import importance_of
 from fuzzrel.models.parts.item import OF_LIVES, OF_STATES, Item, one_time
 from fuzzrel.models.parts.paths import Wired, followed
 from fuzzrel.numerics import Array
+from fuzzrel.plotting.section import Section
 from fuzzrel.propagation.directions import FALLING, RISING, Direction, through
 from fuzzrel.propagation.inputs import Input, Point
 from fuzzrel.propagation.quantity import time_axis
@@ -47,7 +49,11 @@ class FaultTree(Item):
     Each event is a probability, plain or uncertain; a lifetime, or any part that works or does not, whose restoration
     then counts; or, for a house event, True or False.
     The members of `common_causes` are defined by their group instead. `mission_time` is the time
-    of a question that names none.
+    of a question that names none. `labels` describe events and gates, and `sources` say where their data come from.
+
+    A frozen `scipy.stats` distribution is an uncertain probability if it lies within [0, 1], and a time to failure if
+    its median is above 1. Any other is refused: write ``Parameter(name, law)`` or ``Lifetime.from_scipy(law)``. A top
+    event that holds with no event present has one cut set, which is empty.
 
     The tree is itself such a part. Without negation it is a `Lifetime` too, which takes no account of restoration.
 
@@ -69,6 +75,8 @@ class FaultTree(Item):
         common_causes: Sequence[CommonCause] = (),
         mission_time: float | None = None,
         name: str = "",
+        labels: Mapping[str, str] | None = None,
+        sources: Mapping[str, str] | None = None,
     ) -> None:
         named = definition.read_gates(gates, top)
         self._events, self.name = definition.read_events(events), str(name)
@@ -79,7 +87,21 @@ class FaultTree(Item):
         definition.check_links(self._gates, leaves, self._owners)
         self.top = definition.choose_top(top, self._gates, named)
         self.mission_time = None if mission_time is None else one_time("mission_time", mission_time)
+        known = {**leaves, **named, **{group.name: group for group in self.common_causes}}
+        self._labels = definition.read_notes("label", labels, known, self._events)
+        self._sources = definition.read_notes("source", sources, known, self._events)
+        self._assumed: list[str] = []  # what a reader took for granted, for the report
         self._compile()
+
+    @property
+    def labels(self) -> Mapping[str, str]:
+        """The description of each event, gate and common-cause group that has one."""
+        return MappingProxyType(self._labels)
+
+    @property
+    def sources(self) -> Mapping[str, str]:
+        """Where the data of each event come from, if that is known."""
+        return MappingProxyType(self._sources)
 
     @property
     def gates(self) -> Mapping[str, Gate]:
@@ -98,11 +120,17 @@ class FaultTree(Item):
 
     def subtree(self, gate: str) -> FaultTree:
         """Return the tree with another gate for its top. The two share their events and parameters."""
+        return self._under(gate, {})
+
+    def _under(self, gate: str, houses: Mapping[str, bool]) -> FaultTree:
+        """Like `subtree`, with other states for some house events."""
         other = object.__new__(FaultTree)
         vars(other).update(
             {key: value for key, value in vars(self).items() if not hasattr(FaultTree, key)}, name=self.name
         )
         other.top = definition.choose_top(gate, self._gates, self._gates)
+        if houses:
+            other._events = {**self._events, **houses}
         other._compile()
         return other
 
@@ -119,6 +147,11 @@ class FaultTree(Item):
         if method != "extension":
             raise ModelError("method", method, f"is not a method for a fault tree; {choose_from(method, METHODS)}")
         return self._result(logic.present_at, logic.knowledge, t, gradient=logic.gradient)
+
+    def importance(
+        self, measure: str = "birnbaum", t: ArrayLike | str | None = None, *, event: str | Sequence[str] | None = None
+    ) -> Result:
+        return importance_of(self.logic, measure, event, self._time_axes(t), self)
 
     def average_top_event(self, t: ArrayLike | None = None) -> Result:
         """Return the mean of `top_event` from time 0 to `t`: for a safety system, its PFDavg."""
@@ -138,9 +171,15 @@ class FaultTree(Item):
 
     def outline(self) -> Outline:
         """Describe the tree for a drawing. A gate that is used twice is opened once, and a large tree is cut short."""
-        notes = {member: f"common cause {group.name}" for group in self.common_causes for member in group.members}
-        notes |= {name: _note(law) for name, law in self._events.items()}
-        return drawing.outline(self.top, self._gates, notes, frozenset(self._owners))
+        groups = {member: group.name for group in self.common_causes for member in group.members}
+
+        def note(name: str) -> str:
+            return f"common cause {groups[name]}" if name in groups else drawing.worded(self._events.get(name))
+
+        return drawing.outline(self.top, self._gates, note, frozenset(self._owners), self._labels)
+
+    def _report_sections(self, results: Sequence[Result]) -> Iterator[Section]:
+        return review.tree_sections(self, results)
 
     def _time_axes(self, t: ArrayLike | str | None) -> dict[str, Array]:
         t = self.mission_time if t is None else t
@@ -294,10 +333,3 @@ class FaultTree(Item):
 
     def __repr__(self) -> str:
         return f"FaultTree({self.name or self.top!r}, {len(self._gates):,} gates, {len(self.logic.names):,} events)"
-
-
-def _note(law: Any) -> str:
-    if isinstance(law, bool):
-        return f"house event: {str(law).lower()}"
-    given = use.given if (use := law.plain_probability) else law
-    return f"{given:.4g}" if isinstance(given, float) else given.name if isinstance(given, Result) else repr(given)

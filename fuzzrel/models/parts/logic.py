@@ -21,36 +21,38 @@ from fuzzrel.models.lifetimes import Lifetime
 from fuzzrel.models.parts.enclosure import differences, probabilities
 from fuzzrel.numerics import Array, chunks
 from fuzzrel.propagation.directions import EITHER, FALLING, RISING, Direction
-from fuzzrel.propagation.inputs import Input, Point
+from fuzzrel.propagation.inputs import Computed, Input, Point
 from fuzzrel.propagation.jets import Jet
 from fuzzrel.solvers.diagram import TRUE, Diagram, Formula, MinimalSets
+from fuzzrel.solvers.diagram.shared import shared_diagrams
+from fuzzrel.solvers.diagram.walks import true_polarities
 
 _CELLS = 2**22  # probabilities of events held at once
+_MOST_WALKED = 2000  # rows of a diagram in which the direction of each event is found exactly
 
 
-class Logic:
-    """A `term` of a `formula` whose variables are the failures of independent two-state parts, the `laws`."""
+class Events:
+    """A quantity that is linear in the probabilities of independent events: the failures of the two-state `laws`.
 
-    def __init__(self, name: str, names: Sequence[str], laws: Sequence[Lifetime], formula: Formula, term: int) -> None:
-        self.name, self.names, self.laws, self.formula, self.term = name, names, laws, formula, term
-        self.signs = formula.polarities(term)
-        self.coherent = all(-1 not in signs for signs in self.signs)
+    `signs` holds for each event 1 if it may raise the quantity, and -1 if it may lower it.
+    """
+
+    _gates = 0
+
+    def __init__(self, name: str, names: Sequence[str], laws: Sequence[Lifetime], signs: Sequence[set[int]]) -> None:
+        self.name, self.names, self.laws, self.signs = name, names, laws, signs
+        self.coherent = all(-1 not in own for own in signs)
         self.timeless = all(law.timeless for law in laws)
-
-    @cached_property
-    def diagram(self) -> Diagram:
-        """The decision diagram, built when it is first needed."""
-        return Diagram(self.formula, self.term, name=self.name)
-
-    @cached_property
-    def minimal_sets(self) -> MinimalSets:
-        """The minimal cut sets."""
-        return MinimalSets(self.diagram)
 
     @cached_property
     def knowledge(self) -> Knowledge:
         """How the probability moves with each input. It is linear in an event that is used both plain and negated."""
-        return self.through([EITHER if len(signs) > 1 else FALLING if -1 in signs else RISING for signs in self.signs])
+        return self.through(self.directions)
+
+    @property
+    def directions(self) -> list[Direction]:
+        """How the quantity moves with the probability of each event."""
+        return [EITHER if len(signs) > 1 else FALLING if -1 in signs else RISING for signs in self.signs]
 
     @cached_property
     def calendars(self) -> Mapping[Part, int]:
@@ -67,6 +69,64 @@ class Logic:
         """Return the probability that each event is present, and that it is absent; with restoration, or without."""
         own = {law: law.states_at(at, t) if restored else law.tails_at(at, t) for law in dict.fromkeys(self.laws)}
         return [own[law][1] for law in self.laws], [own[law][0] for law in self.laws]
+
+    def slopes(self, at: Point, present: Sequence[Any], absent: Sequence[Any]) -> Array:
+        """Return the derivative by the probability of each event, along a first axis."""
+        raise NotImplementedError
+
+    def gradient(self, at: Point, wanted: Collection[Input], time: Any = 0.0) -> dict[Input, Array]:
+        """Return the derivatives by those of the `wanted` inputs that are themselves probabilities of events."""
+        indirect = {use for law in self.laws if not law.plain_probability for use in law.knowledge.inputs}
+        direct = {use for use in wanted if use not in indirect}
+        slopes: dict[Input, Array] = {}
+        if direct:
+            for law, slope in zip(self.laws, self.slopes(at, *self.chances_at(at, time)), strict=True):
+                if (use := law.plain_probability) and use in direct:
+                    slopes[use] = slopes.get(use, 0) + slope
+        return slopes
+
+    def in_parts(self, function: Callable[..., Any], at: Point, *axes: Any, lead: tuple[int, ...] = ()) -> Any:
+        """Call `function(at, *axes)`, on parts of the batch if it is too large."""
+        arrays, size = [*at.values.values(), *axes], _CELLS // max(len(self.laws) + self._gates, 1)
+        shape = np.broadcast_shapes(*{getattr(array, "shape", ()) for array in arrays})
+        if math.prod(shape) <= size or at.phases or any(isinstance(array, Jet) for array in arrays):
+            return function(at, *axes)
+
+        def filled(at: Point, *axes: Array) -> Array:
+            return np.reshape(function(at, *axes), (*lead, -1))
+
+        return in_batches(filled, at, self.knowledge.inputs, *axes, size=size, lead=lead)
+
+
+class Logic(Events):
+    """The probability of a `term` of a `formula` whose variables are the events. `diagram` is its own, if known."""
+
+    def __init__(
+        self,
+        name: str,
+        names: Sequence[str],
+        laws: Sequence[Lifetime],
+        formula: Formula,
+        term: int,
+        diagram: Diagram | None = None,
+    ) -> None:
+        super().__init__(name, names, laws, formula.polarities(term) if diagram is None else diagram.polarities)
+        self.formula, self.term, self._gates = formula, term, len(formula.gates)
+        if diagram is not None:
+            self.diagram = diagram
+
+    @cached_property
+    def diagram(self) -> Diagram:
+        """The decision diagram, built when it is first needed."""
+        return Diagram(self.formula, self.term, name=self.name)
+
+    @cached_property
+    def minimal_sets(self) -> MinimalSets:
+        """The minimal cut sets."""
+        return MinimalSets(self.diagram)
+
+    def slopes(self, at: Point, present: Sequence[Any], absent: Sequence[Any]) -> Array:
+        return self.diagram.gradient(present, absent)
 
     def states_at(self, at: Point, t: Any, *, restored: bool = True) -> tuple[Any, Any]:
         """Return the probabilities that the term is false, and that it is true."""
@@ -112,28 +172,37 @@ class Logic:
 
         return np.minimum(self.in_parts(total, at, t), 1)
 
-    def gradient(self, at: Point, wanted: Collection[Input], time: Any = 0.0) -> dict[Input, Array]:
-        """Return the derivatives by those of the `wanted` inputs that are themselves probabilities of events."""
-        indirect = {use for law in self.laws if not law.plain_probability for use in law.knowledge.inputs}
-        direct = {use for use in wanted if use not in indirect}
-        slopes: dict[Input, Array] = {}
-        if direct:
-            for law, slope in zip(self.laws, self.diagram.gradient(*self.chances_at(at, time)), strict=True):
-                if (use := law.plain_probability) and use in direct:
-                    slopes[use] = slopes.get(use, 0) + slope
-        return slopes
 
-    def in_parts(self, function: Callable[..., Any], at: Point, *axes: Any, lead: tuple[int, ...] = ()) -> Any:
-        """Call `function(at, *axes)`, on parts of the batch if it is too large."""
-        arrays, size = [*at.values.values(), *axes], _CELLS // max(len(self.laws) + len(self.formula.gates), 1)
-        shape = np.broadcast_shapes(*{getattr(array, "shape", ()) for array in arrays})
-        if math.prod(shape) <= size or at.phases or any(isinstance(array, Jet) for array in arrays):
-            return function(at, *axes)
+def logics_of(
+    name: str, names: Sequence[str], laws: Sequence[Lifetime], formula: Formula, terms: Sequence[int], *, in_order: bool
+) -> list[Logic]:
+    """Return several terms from one decision diagram, each over those events alone that can decide it."""
+    found = []
+    for term, (diagram, kept) in zip(terms, shared_diagrams(formula, terms, name=name, in_order=in_order), strict=True):
+        own = Formula(len(kept))
+        term = own.copy_of(formula, term, dict(zip(kept, own.variables, strict=True)))
+        small = in_order or diagram.rows <= _MOST_WALKED
+        diagram.polarities = true_polarities(diagram) if small else own.polarities(term)
+        places = [formula.variables.index(variable) for variable in kept]
+        found.append(Logic(name, [names[n] for n in places], [laws[n] for n in places], own, term, diagram))
+    return found
 
-        def filled(at: Point, *axes: Array) -> Array:
-            return np.reshape(function(at, *axes), (*lead, -1))
 
-        return in_batches(filled, at, self.knowledge.inputs, *axes, size=size, lead=lead)
+def same_law(first: Lifetime, second: Lifetime) -> bool:
+    """Tell whether two laws, given to events of one name, say the same."""
+    if first is second:
+        return True
+    if not (first.plain_probability and second.plain_probability) and repr(first) != repr(second):
+        return False
+    return _values(first) == _values(second)
+
+
+def _values(law: Lifetime) -> list[Any]:
+    """List what a law's inputs stand for: a parameter, a result, or else a bare value."""
+    return [
+        use.support if use.crisp else use.source if isinstance(use.given, Computed) else use.given
+        for use in law.knowledge.inputs
+    ]
 
 
 def numbered(names: Sequence[str]) -> list[str]:

@@ -13,7 +13,7 @@ import numpy as np
 
 from fuzzrel.numerics import Array
 from fuzzrel.solvers.diagram.diagram import Diagram
-from fuzzrel.solvers.diagram.ranges import enclose, multiply
+from fuzzrel.solvers.diagram.ranges import enclose, multiply, span
 
 _ROUNDS = 30  # of a descent
 _STEP_WORK = 1500  # entries of a table that take as long as the calls for one of its levels
@@ -74,6 +74,14 @@ class Sum(NamedTuple):
             slopes[:, variables] += multiply((weight[0], weight[1]), (gradient[0], gradient[1]))
             slopes[:, factor] += chance[:, 0]
         return total, slopes
+
+    def span(self) -> Array:
+        """Bound the value over the whole box of each row, lower end first."""
+        least, most = self.ends.min(axis=0), self.ends.max(axis=0)
+        total = np.zeros((2, self.ends.shape[-1]))
+        for diagram, variables, factor in self.terms:
+            total += self.ends[:, 0, factor] * span(diagram, _leaves(least[:, variables]), _leaves(most[:, variables]))
+        return total
 
     def widths(self, rows: Array) -> Array:
         """Return the width of each side, from the smaller of P(true) and P(false), which has more digits."""
@@ -189,12 +197,15 @@ def least(cost: Cost, tolerance: float, work: float, *, start: Array | None = No
     return Found(corner, best, np.minimum(outer, best))
 
 
-def least_ratio(ratio: Ratio, tolerance: float, work: float) -> Found:
-    """Do for a ratio what `least` does. No ratio is less than r if above − r × below is nowhere negative."""
+def least_ratio(ratio: Ratio, tolerance: float, work: float) -> tuple[Array, Array, Array, Array]:
+    """Do for a ratio what `least` does, and add the range of its denominator.
+
+    No ratio is less than r if above − r × below is nowhere negative.
+    """
     rows, sign = ratio.rows, ratio.sign
     corner, _ = descend(ratio, np.zeros_like(ratio.loose))
     above, below = ratio.above.value(corner, rows), ratio.below.value(corner, rows)
-    lowest = ratio.below.enclose(np.zeros_like(corner), ratio.loose, rows)[0][0]
+    lowest, highest = ratio.below.span()
     with np.errstate(all="ignore"):
         best = np.where(below > 0, above / below, 0)
     excess = Cost((sign * (below > 0), ratio.above), (-sign * np.where(below > 0, best, 1), ratio.below))
@@ -204,7 +215,7 @@ def least_ratio(ratio: Ratio, tolerance: float, work: float) -> Found:
         reached = sign * ratio.above.value(found.corner, rows) / ratio.below.value(found.corner, rows)
         floor = sign * best + (np.minimum(found.floor, 0) - _ROUNDING * above) / lowest
     floor = np.where(below > 0, floor, np.where((sign < 0) | (found.floor < 0), -np.inf, np.inf))
-    return Found(found.corner, reached, np.fmax(floor, np.where(sign > 0, 0, -np.inf)))
+    return found.corner, reached, np.fmax(floor, np.where(sign > 0, 0, -np.inf)), np.array([lowest, highest])
 
 
 def _work(cost: Cost, boxes: int) -> float:

@@ -26,6 +26,15 @@ def enclose(diagram: Diagram, least: Array, most: Array) -> tuple[Array, Array]:
     return ends, slopes
 
 
+def span(diagram: Diagram, least: Array, most: Array) -> Array:
+    """Like `enclose`, for P(true) alone."""
+    ends = np.empty((2, least.shape[1]))
+    for columns in diagram.batches(least):
+        values = _values(diagram, *_complementary(least[:, columns], most[:, columns]))
+        ends[:, columns] = [side[diagram.root] for side in values]
+    return ends
+
+
 def multiply(a: Range, b: Range) -> Range:
     """Multiply finite intervals."""
     p, q, r, s = a[0] * b[0], a[0] * b[1], a[1] * b[0], a[1] * b[1]
