@@ -6,12 +6,13 @@ import math
 import re
 from collections.abc import Callable, Mapping
 from statistics import NormalDist
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from fuzzrel.errors import ModelError
 from fuzzrel.io.files import FilePath
+from fuzzrel.io.keys import within
 from fuzzrel.io.tables import Headings, Table, account, counted, data_rows, read_table, stated_unit
 from fuzzrel.io.tables.accounts import words
 from fuzzrel.io.units import NONE, RATE, TIME, read_unit
@@ -22,9 +23,6 @@ from fuzzrel.models.lifetimes import Exponential
 from fuzzrel.propagation.parameter import Parameter
 from fuzzrel.uncertainty.fuzzy import Interval, Triangular
 from fuzzrel.uncertainty.values import with_spread
-
-if TYPE_CHECKING:
-    from fuzzrel.io.values import Reader
 
 __all__ = ["EventTable", "read_events"]
 
@@ -94,25 +92,23 @@ def from_words(opinions: Any, weights: Any = None, consensus: Any = 0) -> Any:
 
 
 def described_events(
-    document: Any, key: str, reader: Reader, read: Callable[[str, Any, Reader], Any]
+    document: Any, key: str, reader: Any, read: Callable[..., Any]
 ) -> tuple[dict[str, Any], dict[str, Any]]:
     """Return the basic events of a model file, and their labels and sources as keywords for a `FaultTree`.
 
     They stand under its `key`, where `read` takes each, and in its `event_table`. The file has the last word.
     """
-    from fuzzrel.io.values import within
-
     table = EventTable({}, {}, {})
     if document.event_table is not None:
         path, _, sheet = document.event_table.partition("#")
         unit = document.time_unit or "hour"
         table = read_events(reader.path(path), sheet=sheet or None, spread=reader.spread, time_unit=unit)
     for name, given in getattr(document, key).items():
-        if isinstance(given, dict):
+        table.sources.pop(name, None)
+        if isinstance(given, dict) and "law" in given:  # a plain value keeps these as a parameter
             table.labels.update({name: given["label"]} if "label" in given else {})
             table.sources.update({name: given["source"]} if "source" in given else {})
             given = {word: item for word, item in given.items() if word not in ("label", "source")}
-            given = given["value"] if given.keys() == {"value"} else given
         with within(key):
             table.events[name] = (
                 given if isinstance(given, bool) else as_law(name, read(f"{key}.{name}", given, reader))

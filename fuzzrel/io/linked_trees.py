@@ -9,9 +9,10 @@ from pydantic import Field
 
 from fuzzrel.errors import ModelError, choose_from
 from fuzzrel.io.basic_events import described_events
+from fuzzrel.io.keys import within
 from fuzzrel.io.kinds.fault_tree import Group, _event
-from fuzzrel.io.schema import Document, Section, Value
-from fuzzrel.io.values import Reader, within
+from fuzzrel.io.sections import Document, Section, Value
+from fuzzrel.io.values import Reader
 from fuzzrel.models.event_tree import EventTree, RiskAssessment
 from fuzzrel.models.fault_trees import FaultTree
 
