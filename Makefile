@@ -2,7 +2,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test check docs gallery benchmarks
+.PHONY: demo test check check-bounds docs gallery benchmarks
 
 demo: .venv/has-all  ## analyse the starter model, and write build/demo/report.html
 	@mkdir -p build/demo
@@ -10,6 +10,9 @@ demo: .venv/has-all  ## analyse the starter model, and write build/demo/report.h
 
 test: .venv/has-test
 	OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1 $(BIN)/python -m pytest -q -n auto --maxprocesses 4 --dist worksteal
+
+check-bounds: .venv/has-test  ## the long form of the standing check of proved and outer bounds
+	FUZZREL_CHECK_CASES=2000 $(BIN)/python -m pytest -q -s tests/faults/test_standing_check.py
 
 check: .venv/has-dev
 	$(BIN)/ruff check .

@@ -10,6 +10,8 @@ theorem: it is taken as proof. Where it is `UNKNOWN` the engine searches, and pr
 
 from __future__ import annotations
 
+from fuzzrel.models.core.averages import UNSEEN
+
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -54,7 +56,9 @@ def answer(name: str, function: Callable[..., Any], inputs: Mapping[Input, Direc
     >>> answer("failures", lambda at, time: at(rate) * time, {rate: RISING}, t=10).cut(0)
     Cut(lower=10.0, upper=20.0)
     """
-    return Result(Quantity(name, function, dict(inputs), {} if t is None else {"time": time_axis(t)}))
+    if t is None:
+        return Result(Quantity(name, function, dict(inputs)))
+    return Result(Quantity(name, lambda at, time: function(at, time), dict(inputs), {"time": time_axis(t)}))
 
 
 class TwoStatePart(Condition):
@@ -64,7 +68,8 @@ class TwoStatePart(Condition):
 
     - ``states_at(at, t)``: the probabilities of working and of not working, where time inf is the long run;
     - ``failure_frequency_at(at, t)``, if systems are to have a failure frequency;
-    - ``jumps_at(at, until)``, the times at which the probabilities jump, if there are any.
+    - ``jumps_at(at, until)``, the times at which the probabilities jump or dip, or an empty array if they are smooth.
+      Without it, a mean over time is not proved.
 
     All arrays broadcast against each other, by numpy's rules.
     """
@@ -86,3 +91,6 @@ class TwoStatePart(Condition):
 
     def flows_at(self, at: Point, time: Array) -> Flows:
         return {(1, 0): np.asarray(self.failure_frequency_at(at, time))}
+
+    def jumps_at(self, at: Point, until: float) -> Array:
+        return UNSEEN

@@ -19,7 +19,7 @@ from fuzzrel.models.event_tree import RiskAssessment
 from fuzzrel.models.event_tree.links import settled
 from fuzzrel.models.fault_trees import CommonCause, FaultTree, Gate
 from fuzzrel.models.fault_trees.definition import roots
-from fuzzrel.models.fault_trees.gates import OPERATORS, names_in
+from fuzzrel.models.fault_trees.gates import STATIC, names_in
 from fuzzrel.models.fault_trees.laws import Unquantified, as_law
 from fuzzrel.uncertainty.values import with_spread
 
@@ -237,13 +237,13 @@ class _Reading:
     def _formula(self, holder: Node, scope: tuple[str, ...]) -> str | Gate:
         formulas = holder.operands(1)
         for node in formulas:
-            if node.tag in OPERATORS:
+            if node.tag in STATIC:
                 formulas += node.children
         read: dict[Node, str | Gate] = {}
         for node in reversed(formulas):
             if node.tag in _REFERENCES:
                 read[node] = self.definitions.find(node, scope).name
-            elif node.tag in OPERATORS:
+            elif node.tag in STATIC:
                 with node.blamed():
                     limits = map(node.whole, _COUNTS.get(node.tag, ()))
                     read[node] = Gate(node.tag, *limits, *map(read.__getitem__, node.children))
@@ -251,7 +251,7 @@ class _Reading:
                 read[node] = name = f"({str(constant(node)).lower()})"
                 self.constants[name] = constant(node)
             else:
-                raise unsupported(node, [*OPERATORS, *_REFERENCES, "constant"])
+                raise unsupported(node, [*STATIC, *_REFERENCES, "constant"])
         return read[formulas[0]]
 
     def _group(self, definition: Definition, stochastic: Stochastic) -> CommonCause:

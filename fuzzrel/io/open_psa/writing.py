@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from fuzzrel.models.fault_trees.gates import STATIC
+
 import math
 import warnings
 from collections import Counter
@@ -89,6 +91,8 @@ class _Writer:
         return self.events.define(kind, name, *content, **notes, **options)
 
     def gate(self, name: str, gate: Gate) -> Element:
+        if gate.operator not in STATIC:
+            raise ModelError(name, gate.operator, "is dynamic, which Open-PSA has no word for; write a model file")
         names = names_in(gate)
         if gate.operator in ("and", "or", "nand", "nor"):
             names = tuple(dict.fromkeys(names))

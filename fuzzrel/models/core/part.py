@@ -100,7 +100,10 @@ class Part(Remembered):
         raise NotImplementedError
 
     def jumps_at(self, at: Point, until: float) -> Array:
-        """Return the times up to `until` at which the probabilities jump, for any point of the batch."""
+        """Return the times up to `until` at which the probabilities jump, for any point of the batch.
+
+        A NaN among them says that there may be others.
+        """
         return np.concatenate([np.empty(0), *(child.jumps_at(at, until) for child in self.children)])
 
     def calendar_at(self, at: Point) -> Calendar:

@@ -11,7 +11,7 @@ import numpy as np
 from fuzzrel.errors import LimitError, ModelError, choose_from
 from fuzzrel.models.core.sharing import Member, check_apart
 from fuzzrel.models.fault_trees.common_cause import CommonCause
-from fuzzrel.models.fault_trees.gates import Gate, bottom_up, names_in, term_of
+from fuzzrel.models.fault_trees.gates import CONSTRAINTS, Gate, bottom_up, names_in, term_of
 from fuzzrel.models.fault_trees.laws import as_law
 from fuzzrel.models.fault_trees.logic import parse
 from fuzzrel.models.lifetimes import Lifetime
@@ -121,8 +121,11 @@ def check_links(gates: Mapping[str, Gate], events: Mapping[str, Any], owners: Ma
 
 def roots(gates: Mapping[str, Gate]) -> list[str]:
     """List the gates that are no input of another."""
-    used = {inner for gate in gates.values() for inner in names_in(gate)}
-    return [name for name in gates if name not in used]
+    failing = {name: gate for name, gate in gates.items() if gate.operator not in CONSTRAINTS}
+    used = {inner for gate in failing.values() for inner in names_in(gate)}
+    acting = {inner for name in gates.keys() - failing for inner in names_in(gates[name])}
+    unused = [name for name in failing if name not in used]
+    return [name for name in unused if name not in acting] or unused or list(gates)
 
 
 def choose_top(top: Any, gates: Mapping[str, Gate], named: Iterable[str]) -> str:

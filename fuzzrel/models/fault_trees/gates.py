@@ -23,7 +23,10 @@ _MEANINGS: dict[str, Callable[[Formula, Gate, list[int]], int]] = {
         [formula.at_least(gate.limits[0], terms), -formula.at_least(gate.limits[1] + 1, terms)]
     ),
 }
-OPERATORS = tuple(_MEANINGS)
+DYNAMIC = ("pand", "csp", "wsp", "hsp")
+CONSTRAINTS = ("fdep", "seq")  # these stand alone, act on their inputs, and never fail
+STATIC = tuple(_MEANINGS)
+OPERATORS = (*STATIC, *DYNAMIC, *CONSTRAINTS)
 LIMITS = {"atleast": 1, "cardinality": 2}  # how many numbers come before the inputs
 _INPUTS = {"not": 1, "imply": 2}
 
@@ -42,6 +45,10 @@ class Gate:
     xor              an odd number are true
     iff              an even number are false: for two inputs, they are equal
     imply            the first input is false or the second is true
+    pand             all have failed, from left to right or at once
+    csp, wsp, hsp    the first input and its cold, warm or hot spares are used up
+    fdep             never: when the first input fails, the others do
+    seq              never: each input can fail only after the one before it
     ================ ==============================================================
 
     >>> Gate("atleast", 2, "A", "B", Gate("not", "C"))

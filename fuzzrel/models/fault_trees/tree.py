@@ -24,6 +24,7 @@ from fuzzrel.models.core.sharing import Member
 from fuzzrel.models.core.structure import Outline
 from fuzzrel.models.fault_trees import as_blocks, definition, drawing, review
 from fuzzrel.models.fault_trees.common_cause import CommonCause
+from fuzzrel.models.fault_trees.dynamic import static
 from fuzzrel.models.fault_trees.gates import Gate, bottom_up, flatten
 from fuzzrel.models.fault_trees.laws import Unquantified
 from fuzzrel.models.lifetimes import Lifetime
@@ -55,6 +56,8 @@ class FaultTree(Item):
     its median is above 1. Any other is refused: write ``Parameter(name, law)`` or ``Lifetime.from_scipy(law)``. A top
     event that holds with no event present has one cut set, which is empty.
 
+    `dormancy` is the share of its failure rate that an event has as a warm spare.
+
     The tree is itself such a part. Without negation it is a `Lifetime` too, which takes no account of restoration.
 
     >>> import fuzzrel as fr
@@ -74,6 +77,7 @@ class FaultTree(Item):
         top: str | None = None,
         common_causes: Sequence[CommonCause] = (),
         mission_time: float | None = None,
+        dormancy: Mapping[str, Any] | None = None,
         name: str = "",
         labels: Mapping[str, str] | None = None,
         sources: Mapping[str, str] | None = None,
@@ -91,6 +95,7 @@ class FaultTree(Item):
         self._labels = definition.read_notes("label", labels, known, self._events)
         self._sources = definition.read_notes("source", sources, known, self._events)
         self._assumed: list[str] = []  # what a reader took for granted, for the report
+        self._dormancy = static.read_dormancy(dormancy, self._events)
         self._compile()
 
     @property
@@ -188,7 +193,9 @@ class FaultTree(Item):
         return {} if t is None else {"time": time_axis(t)}
 
     def _compile(self) -> None:
-        self.logic = definition.logic_of(self.top, self._gates, self._events, self.common_causes)
+        top, gates, events = static.static_tree(self.top, self._gates, self._events, self._dormancy)
+        self.logic = definition.logic_of(top, gates, events, self.common_causes)
+        self.logic.name = self.top
         self.timeless = self.logic.timeless
 
     def _quantified(self, t: Any) -> bool:
@@ -284,7 +291,12 @@ class FaultTree(Item):
         return ~self.logic.holds([state == 0 for state in states])
 
     def _first_failure(self) -> Lifetime:
-        if self.restored and self.coherent and not self.common_causes and set(self.count_cut_sets_by_order()) <= {1}:
+        if (
+            self.restored
+            and self.coherent
+            and self._events.keys() >= set(self.logic.names)
+            and set(self.count_cut_sets_by_order()) <= {1}
+        ):
             lives = dict(zip(self.logic.names, (law._first_failure() for law in self.logic.laws), strict=True))
             return FaultTree(self._gates, self._events | lives, top=self.top)  # any failure ends it, so repair is idle
         return super()._first_failure()

@@ -334,11 +334,12 @@ class Lifetime(Part):
         return Result(Quantity(name, function, inputs, axes, simplexes, assumes=self.assumes, model=self))
 
     def __repr__(self) -> str:
-        values = ", ".join(f"{use.name.rpartition('.')[2]}={_brief(use.given)}" for use in list(self.inputs)[:6])
+        values = ", ".join(f"{use.name.rpartition('.')[2]}={brief(use.given)}" for use in list(self.inputs)[:6])
         return f"{type(self).__name__}({values}{', …' * (len(self.inputs) > 6)})"
 
 
-def _brief(value: Any) -> str:
+def brief(value: Any) -> str:
+    """Write the value of an input, and a result by its name alone."""
     return f"{value:.15g}" if isinstance(value, float) else value.name if isinstance(value, Result) else repr(value)
 
 

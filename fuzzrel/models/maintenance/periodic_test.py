@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Iterator, Mapping
 from functools import partial
 from typing import Any, TypeAlias
@@ -22,12 +23,14 @@ from fuzzrel.models.parts.item import Item, described
 from fuzzrel.numerics import Array
 from fuzzrel.propagation.directions import FALLING, UNKNOWN
 from fuzzrel.propagation.inputs import NONNEGATIVE, POSITIVE, PROBABILITY, Input, Point
+from fuzzrel.propagation.jets import as_jet
 from fuzzrel.propagation.quantity import quantity_of
 from fuzzrel.propagation.result import Result
 from fuzzrel.solvers.markov.two_states import two_states
 
 Matrix: TypeAlias = list[list[Any]]
 _WORKING, _IN_REPAIR, _FAILED, _TESTED, _TESTED_FAILED = range(5)
+_LONGEST_MEMORY = 30  # periods that are followed one by one
 _FAR = np.array(2.0**40)  # periods, after which the start is forgotten
 
 
@@ -89,9 +92,10 @@ class PeriodicTest(Item):
     @property
     def knowledge(self) -> Knowledge:
         inputs = dict.fromkeys(self.uses.values(), UNKNOWN)
-        if "repair_rate" not in self.uses:
+        if "repair_rate" not in self.uses or self._repaired_quickly:
             inputs[self.uses["failure_rate"]] = FALLING
-        return Knowledge(inputs, rugged=not all(use.crisp for use in self.timing))
+        assumes = frozenset(inputs if "repair_rate" in self.uses else ())
+        return Knowledge(inputs, assumes=assumes, rugged=not all(use.crisp for use in self.timing))
 
     @property
     def restored(self) -> bool:
@@ -103,6 +107,8 @@ class PeriodicTest(Item):
     def states_at(self, at: Point, t: Array) -> tuple[Array, Array]:
         if not np.isinf(t).any():
             return self._after(at, *self._place(at, t))
+        if phase_of(at, self) is not None:
+            return self._after(at, *self._far_place(at))
 
         def side(index: int, at: Point, periods: Array, since: Array) -> Array:
             return self._after(at, periods, since)[index]
@@ -153,6 +159,26 @@ class PeriodicTest(Item):
             )
         return Exponential(Result(quantity_of(self.uses["failure_rate"])))
 
+    @property
+    def _plain(self) -> bool:
+        """Whether tests are perfect and take no time."""
+        return self.uses.keys() <= {"failure_rate", "repair_rate", "interval", "first"}
+
+    @property
+    def _repaired_quickly(self) -> bool:
+        r"""Whether a higher failure rate surely lowers the availability at every time, although repair takes time.
+
+        A part that is found failed cannot fail while it is mended, so from :math:`s_0 = \ln(\mu/\lambda)/(\mu -
+        \lambda)` after the test it is the likelier to work, by a factor of at most μ / (μ − λ). With μT ≥ 1, the chance
+        w of passing a test is at least 0.63 exp(−λT) and its slope at most 1.6 T. So the gain is less than the loss
+        w s₀ if 2.6 λT exp(λT) ≤ ln(μ/λ).
+        """
+        rate, repair = self.uses["failure_rate"].support[1], self.uses["repair_rate"].support[0]
+        exposure = rate * max(use.support[1] for use in self.timing)
+        if not self._plain or repair * self.uses["interval"].support[0] < 1 or exposure > 5:
+            return False
+        return rate == 0 or 2.6 * exposure * math.exp(exposure) <= math.log(repair / rate)
+
     def _values(self, at: Point) -> dict[str, Any]:
         values = {name: at(use) for name, use in self.uses.items()}
         return {"first": values["interval"], **values}
@@ -164,14 +190,17 @@ class PeriodicTest(Item):
         periods = np.ceil((t - first) / interval * (1 - 1e-14)) - 1  # so that rounding cannot move t past a test
         return periods, np.where(periods < 0, t, np.minimum(t - first - periods * interval, interval))
 
+    def _far_place(self, at: Point) -> tuple[Array, Array]:
+        values = self._values(at)
+        return _FAR, (phase_of(at, self) - values["first"]) % values["interval"]
+
     def _at_times(self, measure: Callable[[Point, Array, Array], Array], at: Point, t: Array) -> Array:
         """Apply a `measure` of the place in the schedule. The long run is its mean over a far period."""
         if not (steady := np.isinf(t)).any():
             return measure(at, *self._place(at, t))
 
         def far(at: Point) -> Array:
-            values = self._values(at)
-            return measure(at, _FAR, (phase_of(at, self) - values["first"]) % values["interval"])
+            return measure(at, *self._far_place(at))
 
         mean = far(at) if phase_of(at, self) is not None else cycle_average(far, {self: 2}, self.uses.values(), at)
         return np.where(steady, mean, 0 if steady.all() else measure(at, *self._place(at, np.where(steady, 0, t))))
@@ -183,6 +212,9 @@ class PeriodicTest(Item):
         if "repair_rate" not in values:
             return untested
         working, failed = two_states(values["failure_rate"], 0.0, values["first"])
+        if self._plain and (memory := _memory(values)) < _LONGEST_MEMORY:
+            up, down = _plainly_repaired(values, np.minimum(periods, memory), since, (working, failed))
+            return np.where(periods < 0, untested[0], up), np.where(periods < 0, untested[1], down)
         state = _advance(
             [[working, 0, failed]], _cycle(values, values["interval"], available=True), np.maximum(periods, 0)
         )
@@ -213,6 +245,30 @@ def _stays(values: Mapping[str, float], rng: np.random.Generator, runs: int) -> 
         state = np.where(early, by_chance, np.where(edges % 2, ending, starting))
         now, edges = now + length, edges + ~early
         yield length, state
+
+
+def _memory(values: Mapping[str, Any]) -> float:
+    """Return after how many periods the state at a perfect test no longer depends on the start."""
+    rate, repair, interval = (as_jet(values[name]) for name in ("failure_rate", "repair_rate", "interval"))
+    most, least = np.max(rate.high), np.min(repair.low)
+    kept = max(math.exp(-least * np.min(interval.low)), most / (least - most), 1e-300) if least > most else 1
+    return math.ceil(-45 / math.log(kept)) if kept < 1 else math.inf
+
+
+def _plainly_repaired(
+    values: Mapping[str, Any], periods: Array, since: Array, first: tuple[Any, Any]
+) -> tuple[Any, Any]:
+    """Follow the chances of working and of not working from the `first` test, which finds every failure at once."""
+
+    def onward(state: tuple[Any, Any], moves: Matrix) -> tuple[Any, Any]:
+        (lasts, _, fails), (back, in_repair, fails_again) = moves[:2]
+        return state[0] * lasts + state[1] * back, state[0] * fails + state[1] * (in_repair + fails_again)
+
+    state, period = first, _standby(values, values["interval"])
+    for count in range(int(np.max(periods, initial=0))):
+        up, down = onward(state, period)
+        state = np.where(periods > count, up, state[0]), np.where(periods > count, down, state[1])
+    return onward(state, _standby(values, since))
 
 
 def _cycle(values: Mapping[str, Any], span: Any, *, available: bool) -> Matrix:

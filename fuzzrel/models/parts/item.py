@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from fuzzrel.models.lifetimes.lifetime import brief
+
 from collections.abc import Callable, Collection, Mapping, Sequence
 from functools import cached_property, partial
 from typing import Any
@@ -244,5 +246,5 @@ def _rule(wired: Wired, coherent: bool, at: Point) -> Rule:
 
 def described(part: Part) -> str:
     """Write a part as its kind and its inputs."""
-    values = ", ".join(f"{use.name.rpartition('.')[2]}={use.given!r}" for use in part.knowledge.inputs)
+    values = ", ".join(f"{use.name.rpartition('.')[2]}={brief(use.given)}" for use in part.knowledge.inputs)
     return f"{type(part).__name__}({values})"

@@ -1,0 +1,173 @@
+"""A dynamic module as a lifetime: exact on its chain for constant rates, and simulated for any laws."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Mapping, Sequence
+from functools import cached_property, lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from fuzzrel.errors import LimitError
+from fuzzrel.models.core.part import Markov
+from fuzzrel.models.core.points import in_batches, pointwise
+from fuzzrel.models.core.sharing import Member
+from fuzzrel.models.fault_trees.dynamic.rules import FAILED, Rules, Shape, State
+from fuzzrel.models.lifetimes import Exponential, Lifetime
+from fuzzrel.models.lifetimes.hazards import bare
+from fuzzrel.numerics import Array, stack
+from fuzzrel.propagation.directions import FALLING, RISING, UNKNOWN, through
+from fuzzrel.propagation.inputs import Input, Point
+from fuzzrel.solvers.markov.chain import Chain
+from fuzzrel.solvers.markov.explore import explore
+
+MOST_STATES = 200_000
+MOST_ON_DEMAND = 12
+_CELLS = 2**22
+
+
+class _Graph(NamedTuple):
+    """The chain of a shape. State 0 is failure. Each move is that of one of the `events`, which may be `dormant`."""
+
+    chain: Chain
+    events: Array
+    dormant: Array
+    starts: Array
+    """The first state, for each pattern of the events that occur on demand."""
+
+
+@lru_cache(maxsize=32)
+def _explored(shape: Shape, on_demand: tuple[int, ...]) -> _Graph:
+    """Like modules of a tree have one shape, and are explored once."""
+    rules, labels = Rules(shape), []
+    patterns = itertools.product((False, True), repeat=len(on_demand))
+    starts = [rules.start(list(itertools.compress(on_demand, pattern))) for pattern in patterns]
+
+    def expand(states: list[State]) -> tuple[list[int], list[State]]:
+        moves = [
+            (row, *move) for row, state in enumerate(states) for move in rules.moves(state) if move[0] not in on_demand
+        ]
+        labels.extend(move[1:3] for move in moves)
+        return [move[0] for move in moves], [move[3] for move in moves]
+
+    fix = "share fewer events between its dynamic gates and the rest of the tree"
+    states, chain = explore("", [FAILED, *starts], expand, batch=256, most=MOST_STATES, fix=fix)
+    events, dormant = np.array(labels, dtype=np.intp).reshape(-1, 2).T
+    return _Graph(chain, events, dormant > 0, np.array([states.index(start) for start in starts]))
+
+
+class DynamicModule(Lifetime):
+    """The time until the root of a `shape` fails. Its `events` have laws, and as spares age by their `dormancy`.
+
+    A quicker failure can only bring the root's forward, unless order matters or gates compete for a spare.
+    """
+
+    def __init__(
+        self, name: str, shape: Shape, events: Mapping[str, Lifetime], dormancy: Sequence[Input | float]
+    ) -> None:
+        self._name, self._shape, self._events, self._dormancy = name, shape, events, dormancy
+        self._laws = [bare(law) for law in events.values()]
+        self._on_demand = tuple(number for number, law in enumerate(self._laws) if law.timeless)
+        if len(self._on_demand) > MOST_ON_DEMAND:
+            fix = f"holds more than {MOST_ON_DEMAND} plain probabilities; merge those that stand under one gate"
+            raise LimitError(name, None, fix)
+        constant = all(law.timeless or isinstance(law, Exponential) for law in self._laws)
+        trend = RISING if constant and _keeps_order(shape) else UNKNOWN
+        factors = {use: FALLING for use in dormancy if isinstance(use, Input)}
+        self.inputs = through(*((trend, law.inputs) for law in events.values()), (trend, factors))
+        self.simplexes = dict.fromkeys(simplex for law in self._laws for simplex in law.simplexes)
+        self._constant = constant
+
+    @property
+    def members(self) -> Mapping[str, Member]:
+        return {name: Member(law, event=True) for name, law in self._events.items()}
+
+    def markov(self) -> Markov | None:
+        if not self._constant:
+            return None
+        return Markov(self._graph.chain, self._rates_at, self._start_at, 1 * (np.arange(self._graph.chain.size) > 0))
+
+    def tails_at(self, at: Point, t: Array) -> tuple[Array, Array]:
+        def tails(at: Point, t: Array) -> Array:
+            found = self._graph.chain.probabilities(self._rates_at(at), self._start_at(at), t)
+            return np.array([np.minimum(found[..., 1:].sum(axis=-1), 1), found[..., 0]])
+
+        size = _CELLS // (len(self._graph.events) + 1)
+        if math.prod(np.broadcast_shapes(at.shape, np.shape(t))) <= size:
+            survival, failure = tails(at, t)
+        else:
+            survival, failure = in_batches(tails, at, self.inputs, t, size=size, lead=(2,))
+        return survival, failure
+
+    def density_at(self, at: Point, t: Array) -> Array:
+        chain, rates = self._graph.chain, self._rates_at(at)
+        last = chain.targets == 0
+        return (chain.probabilities(rates, self._start_at(at), t)[..., chain.sources[last]] * rates[..., last]).sum(
+            axis=-1
+        )
+
+    def moment_at(self, at: Point, order: int) -> Array:
+        if order > 1:
+            return super().moment_at(at, order)
+        chain = self._graph.chain
+        return chain.mean_time(self._rates_at(at), self._start_at(at), np.arange(chain.size) > 0)
+
+    def sample_at(self, at: Point, rng: np.random.Generator, shape: tuple[int, ...]) -> Array:
+        return pointwise(lambda at, slots: self._walk(at, rng, len(slots)), at, self.inputs, np.zeros(shape))
+
+    def _walk(self, at: Point, rng: np.random.Generator, runs: int) -> Array:
+        """Let each event use up its life: at full pace in service, by its dormancy as a spare, and not out of turn."""
+        chain, events, _, starts = self._graph
+        pace, following = (
+            np.zeros((chain.size, len(self._laws))),
+            np.zeros((chain.size, len(self._laws)), dtype=np.intp),
+        )
+        pace[chain.sources, events], following[chain.sources, events] = self._paces_at(at), chain.targets
+        left = np.column_stack([law.sample_at(at, rng, (runs,)) for law in self._laws])
+        pattern = (left[:, self._on_demand] == 0) @ 2 ** np.arange(len(self._on_demand))[::-1]
+        states, ages, alive = starts[pattern], np.zeros(runs), np.arange(runs)
+        while len(alive := alive[(states[alive] > 0) & np.isfinite(ages[alive])]):
+            own = pace[states[alive]]
+            waits = np.where(own > 0, left[alive] / own, np.inf)
+            first, wait = waits.argmin(axis=1), waits.min(axis=1)
+            left[alive] -= own * np.where(wait < np.inf, wait, 0)[:, None]
+            ages[alive] += wait
+            states[alive] = following[states[alive], first]
+        return ages
+
+    @cached_property
+    def _graph(self) -> _Graph:
+        try:
+            return _explored(self._shape, self._on_demand)
+        except LimitError as error:
+            raise error.located(field=self._name) from None
+
+    def _paces_at(self, at: Point) -> Array:
+        factors = stack([at(use) if isinstance(use, Input) else use for use in self._dormancy])
+        return np.where(self._graph.dormant, factors[..., self._graph.events], 1)
+
+    def _rates_at(self, at: Point) -> Array:
+        for name, law in zip(self._events, self._laws, strict=True):
+            if not (law.timeless or isinstance(law, Exponential)):
+                fix = f"has no constant rate, so the dynamic gate {self._name} has no exact answer; simulate the tree"
+                raise LimitError(name, None, fix)
+        rates = stack([law.rate_at(at) if isinstance(law, Exponential) else 0.0 for law in self._laws])
+        return rates[..., self._graph.events] * self._paces_at(at)
+
+    def _start_at(self, at: Point) -> Array:
+        tails = (self._laws[number].tails_at(at, np.zeros(())) for number in self._on_demand)
+        chances = stack([math.prod(pattern) for pattern in itertools.product(*tails)])
+        return chances @ (self._graph.starts[:, None] == np.arange(self._graph.chain.size))
+
+    def __repr__(self) -> str:
+        return f"<dynamic module {self._name!r} of {len(self._laws)} events>"
+
+
+def _keeps_order(shape: Shape) -> bool:
+    """Tell whether an earlier failure of any event never puts that of the root off."""
+    spares = [inner for node in shape.nodes if node.kind == "spare" for inner in node.inputs]
+    plain_rows = all(shape.nodes[number].kind == "event" for row in shape.sequences for number in row)
+    ordered = any(node.kind == "pand" for node in shape.nodes) or (shape.sequences and shape.dependencies)
+    return len(set(spares)) == len(spares) and plain_rows and not ordered
