@@ -10,13 +10,12 @@ theorem: it is taken as proof. Where it is `UNKNOWN` the engine searches, and pr
 
 from __future__ import annotations
 
-from fuzzrel.models.core.averages import UNSEEN
-
 from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
 
+from fuzzrel.models.core.averages import UNSEEN
 from fuzzrel.models.core.knowledge import Knowledge
 from fuzzrel.models.core.part import Flows
 from fuzzrel.models.parts.item import Condition

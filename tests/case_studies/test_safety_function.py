@@ -14,7 +14,10 @@ def by_hand(sensor, logic, valve, beta_sensor, beta_valve):
     def voted(up, common, needed):
         return common * (1 - (1 - up) ** 2 if needed == 1 else 3 * up**2 - 2 * up**3)
 
-    sensors = [np.exp(-sensor * (0.1 * b * since + 0.9 * d * 8)) for b, d in ((1 - beta_sensor, 1 - beta_sensor / 2), (beta_sensor, beta_sensor / 2))]
+    sensors = [
+        np.exp(-sensor * (0.1 * b * since + 0.9 * d * 8))
+        for b, d in ((1 - beta_sensor, 1 - beta_sensor / 2), (beta_sensor, beta_sensor / 2))
+    ]
     valves = [np.exp(-valve * b * (0.95 * since + 0.05 * t)) for b in (1 - beta_valve, beta_valve)]
     return 1 - np.mean(voted(*sensors, 2) * voted(*valves, 1) * np.exp(-logic * (0.01 * since + 0.99 * 8)))
 

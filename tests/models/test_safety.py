@@ -51,7 +51,15 @@ def test_the_simplified_formula_of_two_channels_as_the_standard_writes_it():
 
 
 def test_real_histories_agree():
-    poor = function("2oo3", dangerous_rate=1e-4, diagnostic_coverage=0.5, beta=0.1, mttr=300, test_coverage=0.8, mission_time=3 * YEAR)
+    poor = function(
+        "2oo3",
+        dangerous_rate=1e-4,
+        diagnostic_coverage=0.5,
+        beta=0.1,
+        mttr=300,
+        test_coverage=0.8,
+        mission_time=3 * YEAR,
+    )
     found = simulate(poor, 4 * YEAR, runs=4000)["mean_availability"]
     assert 1 - found.estimate == pytest.approx(float(poor.pfd_avg(4 * YEAR)), abs=4 * found.standard_error)
 
@@ -61,12 +69,17 @@ def test_the_sil_depends_on_the_level():
     crossing = 1e-3 / (YEAR / 2) * (1 + 2e-3 / 3)  # of λT/2 − (λT)²/6
     assert (valve.sil(0), valve.sil(1), valve.pfd_avg().proved) == (2, 3, True)
     assert valve.sil_credibility(3) == pytest.approx(1 - (4e-7 - crossing) / 2e-7 / 2, abs=1e-5)
-    assert [(row["sil"], row["sil_credibility"] == 1) for row in valve.pfd_avg().rows([0, 1])] == [(2, True), (3, False)]
+    assert [(row["sil"], row["sil_credibility"] == 1) for row in valve.pfd_avg().rows([0, 1])] == [
+        (2, True),
+        (3, False),
+    ]
     assert function(mode="high demand", dangerous_rate=2e-7).sil() == 2
 
 
 def test_shares_sum_to_one():
-    both = SafetyFunction([Subsystem(name, dangerous_rate=rate, test_interval=100) for name, rate in (("a", 1e-9), ("b", 3e-9))])
+    both = SafetyFunction(
+        [Subsystem(name, dangerous_rate=rate, test_interval=100) for name, rate in (("a", 1e-9), ("b", 3e-9))]
+    )
     assert [float(both.share(name)) for name in "ab"] == pytest.approx([0.25, 0.75])
 
 

@@ -7,9 +7,9 @@ from typing import Any, Literal
 
 from pydantic import Field
 
+from fuzzrel.io.keys import within
 from fuzzrel.io.sections import Document, Section, Value
 from fuzzrel.io.values import Reader
-from fuzzrel.io.keys import within
 from fuzzrel.models.core.questions import Question
 from fuzzrel.models.safety import SafetyFunction, Subsystem
 

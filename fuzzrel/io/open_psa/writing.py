@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from fuzzrel.models.fault_trees.gates import STATIC
-
 import math
 import warnings
 from collections import Counter
@@ -22,7 +20,7 @@ from fuzzrel.io.open_psa.event_trees import MISSION_TIME
 from fuzzrel.io.open_psa.stochastic import EXACT, FUZZY, HISTOGRAM, PERIODIC_TESTS
 from fuzzrel.models.fault_trees import CommonCause, FaultTree, Gate
 from fuzzrel.models.fault_trees.expressions import MANY, TIME, Expression, ExpressionLaw
-from fuzzrel.models.fault_trees.gates import bottom_up, names_in
+from fuzzrel.models.fault_trees.gates import STATIC, bottom_up, names_in
 from fuzzrel.models.fault_trees.laws import Repairable, Unquantified
 from fuzzrel.models.lifetimes import Exponential, OnDemand, Weibull
 from fuzzrel.models.maintenance.periodic_test import PeriodicTest

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from fuzzrel.models.lifetimes.lifetime import brief
-
 from collections.abc import Callable, Collection, Mapping, Sequence
 from functools import cached_property, partial
 from typing import Any
@@ -28,6 +26,7 @@ from fuzzrel.models.core.questions import (
     part_questions,
 )
 from fuzzrel.models.lifetimes import Lifetime
+from fuzzrel.models.lifetimes.lifetime import brief
 from fuzzrel.models.parts.cut_sets import CutSet, list_cut_sets
 from fuzzrel.models.parts.importance import EventImportance, event_axis, event_column
 from fuzzrel.models.parts.logic import Logic

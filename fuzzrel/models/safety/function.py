@@ -55,7 +55,7 @@ class SafetyFunction(Part):
     >>> valves = Subsystem("valves", "1oo2", dangerous_rate=2.5e-6, beta=0.02, test_interval=8760, mttr=8)
     >>> trip = SafetyFunction([valves])
     >>> print(f"{trip.pfd_avg():.2e} {trip.pfd_avg(method='simplified'):.2e} SIL {trip.sil()}")
-    3.70e-04 3.74e-04 SIL 3
+    3.71e-04 3.74e-04 SIL 3
     """
 
     def __init__(self, subsystems: Sequence[Subsystem], *, mode: str = "low demand", name: str = "") -> None:

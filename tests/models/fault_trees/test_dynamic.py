@@ -90,7 +90,9 @@ def failure_time(gates, rates, rng):
                 in_order = gate.operator != "pand" or times == sorted(times)
                 if using.get(name, 0) is None or (np.isfinite(times).sum() >= least and in_order):
                     failed.setdefault(name, now)
-            fresh = {g.inputs[1] for g in gates.values() if g.operator == "fdep" and g.inputs[0] in failed} - set(failed)
+            fresh = {g.inputs[1] for g in gates.values() if g.operator == "fdep" and g.inputs[0] in failed} - set(
+                failed
+            )
     return now
 
 

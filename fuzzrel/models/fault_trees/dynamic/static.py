@@ -59,7 +59,6 @@ class _Tree:
                 self.dependencies.append((names_in(gate)[0], event))
         self._spare_gates = [name for name, gate in self.gates.items() if gate.operator in SPARES]
 
-
     def seeds(self) -> list[tuple[str, ...]]:
         """Return each dynamic gate, and the inputs of each sequence."""
         return [*((name,) for name, gate in self.gates.items() if gate.operator in DYNAMIC), *self.sequences]
