@@ -88,6 +88,11 @@ def onisawa_probability(score: FuzzyNumber | float) -> Any:
     return float(_onisawa(np.array(low)))
 
 
+def probability_from_words(opinions: Any, weights: Any = None, consensus: float = 0) -> FuzzyNumber:
+    """Return the probability of an event from how likely experts call it: `pool_opinions`, then Onisawa's map."""
+    return onisawa_probability(pool_opinions(opinions, weights=weights, consensus=consensus))
+
+
 def weighted_mean(
     terms: Sequence[FuzzyNumber], weights: Array, *, bounds: tuple[float, float] | None = None
 ) -> FuzzyNumber:

@@ -84,13 +84,6 @@ def read_events(path: FilePath, *, sheet: str | None = None, spread: float = 0, 
     return found
 
 
-def from_words(opinions: Any, weights: Any = None, consensus: Any = 0) -> Any:
-    """Return the fuzzy probability of an event from how likely experts call it, on the scale `LIKELIHOOD`."""
-    from fuzzrel.diagnosis.opinions import onisawa_probability, pool_opinions
-
-    return onisawa_probability(pool_opinions(opinions, weights=weights, consensus=consensus))
-
-
 def described_events(
     document: Any, key: str, reader: Any, read: Callable[..., Any]
 ) -> tuple[dict[str, Any], dict[str, Any]]:
@@ -105,7 +98,7 @@ def described_events(
         table = read_events(reader.path(path), sheet=sheet or None, spread=reader.spread, time_unit=unit)
     for name, given in getattr(document, key).items():
         table.sources.pop(name, None)
-        if isinstance(given, dict) and "law" in given:  # a plain value keeps these as a parameter
+        if isinstance(given, dict) and "value" not in given:  # a `value` keeps these as a parameter
             table.labels.update({name: given["label"]} if "label" in given else {})
             table.sources.update({name: given["source"]} if "source" in given else {})
             given = {word: item for word, item in given.items() if word not in ("label", "source")}
@@ -213,8 +206,10 @@ class _Rows:
         return Interval(*given.values()) if typical is None else Triangular(*given.values())
 
     def _pooled(self, row: int, opinions: Mapping[str, str]) -> Any:
+        from fuzzrel.diagnosis.opinions import probability_from_words
+
         try:
-            return from_words(opinions)
+            return probability_from_words(opinions)
         except ModelError as error:
             column = next(heading for heading, word in opinions.items() if word == error.value)
             raise self.table.error(row, column, error.fix) from None

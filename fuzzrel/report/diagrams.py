@@ -12,6 +12,7 @@ from fuzzrel.models.core.structure import Outline, StateDiagram
 from fuzzrel.models.event_tree.review import Chart
 from fuzzrel.models.fault_trees.drawing import figures
 from fuzzrel.propagation.parameter import Parameter
+from fuzzrel.propagation.presentation import number
 from fuzzrel.report.drawing import LETTER, Drawing, box, escape, short, text, wire
 from fuzzrel.report.page import Figure
 
@@ -164,7 +165,7 @@ def _event_tree(chart: Chart) -> Drawing:
             rows.setdefault(path.steps[:length], y)
         for place, (_, state) in zip(own[shared:], path.steps[shared:], strict=True):
             svg += text(_LEAD + pitch * (place + 0.5), y - 7, short(state, 16) if wide else state[:1], "note")
-        svg += _from(right + 8, y, outcome, path.name) + _from(figures, y, "" if chance is None else f"{chance:.3g}")
+        svg += _from(right + 8, y, outcome, path.name) + _from(figures, y, "" if chance is None else number(chance, 3))
     if any(chance is not None for _, chance in chart.paths):
         svg += _from(figures, top, "probability", style="note")
     return Drawing(max(figures + 64, right + (0 if wide else 110)), bottom, 0, svg)

@@ -75,14 +75,14 @@ class RiskAssessment(Remembered, Sequences):
     def end_state_frequencies(self, t: ArrayLike | str | None = None) -> Result:
         """Return the `frequency` of each end state. Its `rows` name them."""
         names, axes = self._focus or tuple(self.end_states), self._time_axes(t)
-        parts = [self._risk([name], True).quantity("end_state", axes) for name in names]
-        return self._stacked("end_state", "end_state", parts, [{"end_state": name} for name in names])
+        parts = [self._risk([name], True).quantity("frequency", axes) for name in names]
+        return self._stacked("frequency", "end_state", parts, [{"end_state": name} for name in names])
 
     def questions(self, *, curves: bool = False) -> Questions:
         """Return the sequences and, where all initiating events have frequencies, the end states."""
         common = self._common_questions(usual=True)
         usual = bool(common["sequence_frequency"].usual) and (bool(self._end_states) or len(self._own) > 1)
-        return {"end_state": self._question(self.end_state_frequencies, usual=usual, rate=True), **common}
+        return {"frequency": self._question(self.end_state_frequencies, usual=usual, rate=True), **common}
 
     @property
     def _trees(self) -> Mapping[str, EventTree]:

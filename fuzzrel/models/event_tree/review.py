@@ -87,7 +87,7 @@ def linked_trees(model: Sequences) -> list[FaultTree]:
 def sections(model: Sequences, results: Sequence[Result]) -> Iterator[Section]:
     """Give the sections of a report on event trees."""
     time, trees = time_of(results, None), linked_trees(model)
-    yield from _leading(results)
+    yield from _leading(model, results)
     if trees:
         for names in _subjects(model):
             of = " of all sequences" if names == model._everything and names[1:] else f" of {' or '.join(names)}"
@@ -102,21 +102,21 @@ def sections(model: Sequences, results: Sequence[Result]) -> Iterator[Section]:
         yield data(trees, [name for *_, risk in model._each(False) for name in risk.names])
 
 
-def _leading(results: Sequence[Result]) -> Iterator[Section]:
-    """Rank the sequences by frequency, or else by probability, at the last of their times."""
+def _leading(model: Sequences, results: Sequence[Result]) -> Iterator[Section]:
+    """Rank the sequences that need a failure by frequency, or else by probability, at the last of their times."""
     listing = {result.name: result for result in results if np.size(result.axes.get("sequence")) > 1}
     if (result := listing.get("sequence_frequency", listing.get("sequence"))) is None:
         return
     result = result[:, int(np.argmax(result.axes["time"]))] if result.ndim > 1 else result
-    names = [result._space.quantity.labels["sequence"][place] for place in result.axes["sequence"]]
+    places, idle = result.axes["sequence"], [_needs_no_event(risk) for *_, risk in model._each(False)]
+    names = [result._space.quantity.labels["sequence"][place] for place in places]
     typical, (low, high) = np.asarray(result.nominal()), result.cut(0)
-    order = [place for place in np.argsort(-high, kind="stable") if high[place] > 0]
-    what = "frequency" if result.name == "sequence_frequency" else "probability, given the initiating event"
-    text = f"{len(order)} of the {len(names)} sequences can occur."
+    order = [row for row in np.argsort(-typical, kind="stable") if high[row] > 0 and not idle[places[row]]]
+    what = "frequency" if result.name == "sequence_frequency" else "probability"
+    text = f"{np.count_nonzero(high)} of the {len(names)} sequences can occur."
     if order:
-        text += (
-            f" The largest is {names[order[0]]}, with a most plausible {what.split(',')[0]} of {typical[order[0]]:.4g}."
-        )
+        first = f"{names[order[0]]}, with a most plausible {what} of {typical[order[0]]:.4g}"
+        text += f" Of those that need a failure, the largest is {first}."
     kept = order[:_MOST_BARS]
     draw = partial(_bars, [names[place] for place in kept], low[kept], typical[kept], high[kept], what)
     caption = "The leading sequences: the most plausible value, and the whole range"
@@ -140,9 +140,13 @@ def _subjects(model: Sequences) -> list[tuple[str, ...]]:
         return [subject] if model._focus or not named else named[:_MOST_SUBJECTS]
     except FuzzrelError:
         pass
-    risks = {(name,): model._risk([name], False) for name in (model._end_states or model._everything)}
-    idle = {name: risk.total(Point(), [0] * len(risk.laws), [1] * len(risk.laws)) for name, risk in risks.items()}
-    return [name for name in risks if not idle[name]][-_MOST_SUBJECTS:]
+    outcomes = model._end_states or model._everything
+    return [(name,) for name in outcomes if not _needs_no_event(model._risk([name], False))][-_MOST_SUBJECTS:]
+
+
+def _needs_no_event(risk: Risk) -> bool:
+    """Tell whether an outcome is the one that follows if none of its events occurs."""
+    return bool(risk.laws and risk.total(Point(), [0] * len(risk.laws), [1] * len(risk.laws)))
 
 
 def _assumptions(model: Sequences, trees: Sequence[FaultTree]) -> Iterator[str]:

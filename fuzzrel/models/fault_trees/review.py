@@ -67,8 +67,8 @@ def _cut_sets(risk: Risk, time: float, total: float, labels: Mapping[str, str], 
         {
             "events": " & ".join(events) or "(none)",
             "meaning": meaning(events, labels),
-            risk.figure: chance,
-            "share (%)": round(100 * (chance or 0) / total, 1),
+            risk.figure: _rounded(chance),
+            "share (%)": float(f"{100 * (chance or 0) / total:.3g}"),
         }
         for events, chance in cuts
     ]
@@ -86,7 +86,7 @@ def _importance(risk: Risk, time: float, total: float, labels: Mapping[str, str]
         {
             "event": risk.names[place],
             "meaning": labels.get(risk.names[place]),
-            "probability": float(present[place]),
+            "probability": _rounded(float(present[place])),
             "criticality": _rounded(criticality[place]),
             "Birnbaum": _rounded(slopes[place]),
             "risk achievement": _rounded(1 + float(absent[place]) * slopes[place] / total),
