@@ -13,8 +13,10 @@ import numpy as np
 from fuzzrel.errors import LimitError
 from fuzzrel.numerics import Array, is_number
 from fuzzrel.propagation.inputs import Input
+from fuzzrel.propagation.laws import is_lifetime
 from fuzzrel.propagation.tracing import Traced
 from fuzzrel.uncertainty.cuts import Uncertain
+from fuzzrel.uncertainty.distribution import is_multivariate_normal
 
 _MOST_NESTING = 20
 
@@ -30,8 +32,8 @@ class Container:
 class Arguments:
     """The arguments of a call, with an `Input` in place of each that may vary.
 
-    A law inside a container may be meant as an object or as a value drawn from it. It is a value if `drawn`, and
-    `ambiguous` tells whether there is one.
+    A lifetime, a joint law, or a distribution inside a container may be meant as an object or as a value drawn from
+    it. It is a value if `drawn`, and `ambiguous` tells whether there is one.
     """
 
     def __init__(self, given: Mapping[str, Any], *, drawn: bool) -> None:
@@ -53,6 +55,11 @@ class Arguments:
         return self._inner(name, value, ())
 
     def _inner(self, name: str, value: Any, parents: tuple[int, ...]) -> Any:
+        if is_multivariate_normal(value) and self._varies(value):
+            from fuzzrel.propagation.dependence import correlated
+
+            entries = [self._input(entry.name, entry) for entry in correlated(value, name=name)]
+            return Container(_vector, entries)
         if self._varies(value):
             return self._input(name, value)
         if id(value) in parents or not (opened := _opened(name, value)):
@@ -68,7 +75,7 @@ class Arguments:
         return Container(build, entries)
 
     def _varies(self, value: Any) -> bool:
-        if _is_distribution(value):
+        if _is_distribution(value) or is_lifetime(value) or is_multivariate_normal(value):
             self.ambiguous = True
             return self.drawn
         return isinstance(value, Uncertain)

@@ -25,6 +25,9 @@ def propagate(function: Callable[..., Any], /, *args: Any, **inputs: Any) -> Res
     are proved only for functions written with numpy's elementary operations, and never for one that has the attribute
     ``approximate = True``.
 
+    A distribution, whose parameters may be uncertain, gives the function a drawn number, and `multivariate_normal` a
+    vector. So does a lifetime, unless the function can use the law itself.
+
     Two keywords are settings, unless the function has arguments of those names: `tolerance` (see
     `Result.with_options`), and `rugged=False`, which searches from a few points instead of hundreds.
 

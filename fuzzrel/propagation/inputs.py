@@ -5,14 +5,15 @@ from __future__ import annotations
 import copy
 import math
 from collections.abc import Container, Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 
 from fuzzrel.errors import ModelError
 from fuzzrel.numerics import Array
-from fuzzrel.uncertainty.cuts import Cut, Uncertain
+from fuzzrel.uncertainty.cuts import Cut, Fuzzy, Uncertain
+from fuzzrel.uncertainty.random_fuzzy import UncertainLaw
 from fuzzrel.uncertainty.values import as_value, nominal, support
 
 if TYPE_CHECKING:
@@ -29,6 +30,7 @@ class Domain:
     high: float
     fix: str
     open_below: bool = False
+    whole: bool = False  # whether only its whole part counts, as for a stock
 
     def check(self, field: str, value: object, ends: Cut) -> None:
         """Refuse a value whose support, `ends`, leaves the domain."""
@@ -86,10 +88,27 @@ class Input:
     def __init__(self, name: str, value: Any, domain: Domain = REAL) -> None:
         self.name, self.domain, self.owned = name, domain, False
         self.abrupt = False  # whether it is a fixed duration, at the end of which a curve over time may jump
-        self.given = as_value(name, value)
-        self.source = value._source(name) if isinstance(value, Computed) else Variable(name, self.given)
+        self.given = _read(name, value)
+        self.source = self.given._source(name) if isinstance(self.given, Computed) else Variable(name, self.given)
         self.support = support(self.given)
+        if domain.high == 1 < self.support.upper:
+            self._cut_off_at_one()
         domain.check(name, value if isinstance(self.given, float) else self.given, self.support)
+
+    def _cut_off_at_one(self) -> None:
+        from fuzzrel.propagation.laws import capped
+
+        if source := capped(self):
+            self.source, self.support = source, Cut(self.support.lower, 1.0)
+
+    def rename(self, name: str) -> None:
+        """Give an input that nothing else holds yet its final name."""
+        twin = _Renamed(self, name)
+        self.name, self.owned = name, True
+        if isinstance(twin.source, _Alias) and isinstance(self.source, Variable):
+            self.source.name = name
+        else:
+            self.source = twin.source
 
     @property
     def crisp(self) -> bool:
@@ -105,6 +124,28 @@ class Input:
 
     def __repr__(self) -> str:
         return f"Input({self.name!r}, {self.given!r})"
+
+
+def _read(name: str, value: Any) -> float | Uncertain:
+    """Like `as_value`, where a lifetime or a law with uncertain parameters becomes a draw from it."""
+    if type(value) is float or isinstance(value, Computed | Fuzzy):
+        return as_value(name, value)
+    from fuzzrel.propagation.laws import Drawn, is_lifetime, law_of
+
+    if is_lifetime(value) or isinstance(value := as_value(name, value), UncertainLaw):
+        return Drawn(name, law_of(name, value))
+    return value
+
+
+def _renamed_source(use: Input, name: str) -> Variable | Quantity:
+    """Rename the variables that are an input's own: one for a bare value, and several for a bare law."""
+    source = use.source
+    if isinstance(source, Variable):
+        return source if isinstance(use.given, Computed) else _Alias(source, name)
+    if not hasattr(use.given, "law"):
+        return source
+    inputs = {_Renamed(x, name + x.name.removeprefix(use.name)): pull for x, pull in source.inputs.items()}
+    return replace(source, inputs=inputs)  # type: ignore[arg-type]
 
 
 class _Alias(Variable):
@@ -132,8 +173,7 @@ class _Renamed(Input):
         self.origin: Input = getattr(use, "origin", use)
         self.name, self.owned = name, True
         self.abrupt, self.domain, self.given, self.support = use.abrupt, use.domain, use.given, use.support
-        own = isinstance(use.source, Variable) and not isinstance(use.given, Computed)
-        self.source = _Alias(use.source, name) if own else use.source  # type: ignore[arg-type]
+        self.source = _renamed_source(use, name)
 
     def __eq__(self, other: object) -> bool:
         return self.origin is (other.origin if isinstance(other, _Renamed) else other)

@@ -16,11 +16,11 @@ from fuzzrel.errors import FuzzrelWarning
 from fuzzrel.numerics import Array
 from fuzzrel.propagation.replicates import REPLICATES, Replicated
 from fuzzrel.propagation.sampling import Draws
+from fuzzrel.uncertainty.distribution import CUT_OFF
 
 _WIDEN_BELOW, _THIN, _WARN_BELOW = 700, 100, 15  # the effective number of draws that carry the variance
 _WIDTH = 3  # of the wider law of a score
 _GRID = np.linspace(-8, 8, 4097)
-_CUT_OFF = 5.9978  # the score beyond which a distribution's tail is cut off
 _MOST_CUT_OFF = 2e-3  # the share of the mean deviation that may lie there
 
 
@@ -63,7 +63,7 @@ def _mean(draws: Draws, values: Array) -> _Mean:
         terms = ((values - mean).T * draws.masses).T
         parts = mean + REPLICATES * terms.reshape(REPLICATES, -1, *mean.shape).sum(axis=1)
         sizes = np.abs(terms, out=terms)
-        beyond = sizes[(np.abs(draws.scores[:, :-1]) > _CUT_OFF).any(axis=1)].sum(axis=0)
+        beyond = sizes[(np.abs(draws.scores[:, :-1]) > CUT_OFF).any(axis=1)].sum(axis=0)
         cut_off, largest = beyond / sizes.sum(axis=0), sizes.max(axis=0)
         squares = np.square(np.divide(sizes, largest, out=sizes), out=sizes)
         carriers = squares.sum(axis=0) ** 2 / np.einsum("n...,n...->...", squares, squares)

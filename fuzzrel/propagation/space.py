@@ -14,12 +14,13 @@ from fuzzrel.numerics import Array
 from fuzzrel.propagation.directions import UNKNOWN
 from fuzzrel.propagation.engine import free_simplexes
 from fuzzrel.propagation.inputs import Computed, Input, NamedVariable, Variable
+from fuzzrel.propagation.laws import Drawn, substituted
 from fuzzrel.propagation.problem import Scenario
 from fuzzrel.propagation.quantity import Quantity, variables_of
 from fuzzrel.propagation.simplex import project
 from fuzzrel.uncertainty.cuts import Cut, Fuzzy, Uncertain
-from fuzzrel.uncertainty.fuzzy import Trapezoidal, trapezoid_cuts
-from fuzzrel.uncertainty.values import as_value, nominal, support
+from fuzzrel.uncertainty.fuzzy import FuzzyNumber, Trapezoidal, trapezoid_cuts
+from fuzzrel.uncertainty.values import nominal, support
 
 
 class Space:
@@ -97,14 +98,19 @@ class Space:
                 raise ModelError(
                     "parameter", name, f"is not an input of {self.quantity.name}; {choose_from(name, known)}"
                 )
-            if isinstance(value, Computed):
+            if isinstance(value, Computed) and not isinstance(value, FuzzyNumber):
                 raise ModelError(name, value, "must be a number or an uncertain value, not a parameter or a result")
-            new[known[name]] = as_value(name, value)
+            new[known[name]] = Input(name, value).given
+            for other, entailed in getattr(getattr(known[name], "origin", known[name]), "entails", {}).items():
+                new.setdefault(other, entailed)  # as a value for one parameter of a fit unties it from the other
         changes, quantity = {**self.changes, **new}, self.quantity
         for inner in self.quantity.nested:
             for use in inner.inputs:
                 if not new.keys().isdisjoint(variables_of(use)) and not _stays(use, changes) and use in inner.assumes:
                     quantity = _without_theorems(self.quantity)
+        if laws := {variable: value for variable, value in new.items() if isinstance(value, Drawn)}:
+            changes = {variable: value for variable, value in changes.items() if variable not in laws}
+            quantity = substituted(quantity, self.names, laws)
         return Space(quantity, changes)
 
 

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable
-from typing import Any, NamedTuple, TypeVar
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any, NamedTuple, TypeVar, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,10 +12,13 @@ from numpy.typing import ArrayLike
 from fuzzrel.errors import ModelError, choose_from
 from fuzzrel.numerics import Array, floats, is_number, plain, whole
 from fuzzrel.solvers.quadrature import integrate
+from fuzzrel.uncertainty import tables
 
 _LEVEL_PANELS = np.array([0, 1e-12, 1e-8, 1e-4, 0.01, 0.25, 0.5, 0.75, 1])  # far tails live in a thin layer near 0
 _FLOOR = 1e-12  # below this level an unbounded end is continued as a power of the level
 _MAXIMA = {"smallest-of-maxima": 0.0, "mean-of-maxima": 0.5, "largest-of-maxima": 1.0}
+
+_OUTLINE_ROUNDS, _MOST_JUMPS, _SHARP = 5, 40, 1e-3
 
 MOST_LEVELS = 10_001
 
@@ -117,6 +120,19 @@ class Fuzzy(Uncertain):
         r"""Return the expected value by credibility, :math:`\frac12 \int_0^1 (L_\alpha + U_\alpha)\,d\alpha`."""
         return plain(self._integrate(lambda lower, upper: lower / 2 + upper / 2))
 
+    def expected_interval(self) -> Cut:
+        """Return each end of the cuts, averaged over the levels. The expected value is its middle."""
+        return Cut(plain(self._integrate(lambda lower, _: lower)), plain(self._integrate(lambda _, upper: upper)))
+
+    def ambiguity(self) -> Any:
+        r"""Return the ambiguity of Delgado, Vila and Voxman, :math:`\int_0^1 \alpha (U_\alpha - L_\alpha)\,d\alpha`."""
+
+        def layer(alphas: Array) -> Array:
+            lower, upper = self._cuts(alphas)
+            return (np.where((lower == upper).T | (alphas == 0), 0, (upper - lower).T) * alphas).T
+
+        return plain(over_levels(layer))
+
     def variance(self) -> Any:
         r"""Return the variance by credibility, :math:`E[(\xi - e)^2]`, where e is the expected value."""
         mean = np.asarray(self.expected_value())
@@ -169,6 +185,30 @@ class Fuzzy(Uncertain):
         points = floats("universe", universe)
         return points, np.asarray(self.membership(points))
 
+    def to_markdown(self, alphas: ArrayLike = (0, 0.25, 0.5, 0.75, 1), *, digits: int = 4) -> str:
+        """Return a table with a row for each level and, for a result, a column for each time or state.
+
+        >>> from fuzzrel import Triangular
+        >>> print(Triangular(1, 2, 4).to_markdown([0, 1]))
+        | α | value |
+        | ---: | ---: |
+        | 0 | [1, 4] |
+        | 1 | 2 |
+        """
+        return tables.markdown(*self._columns(alphas), self._headings(), digits)
+
+    def to_latex(self, alphas: ArrayLike = (0, 0.25, 0.5, 0.75, 1), *, digits: int = 4) -> str:
+        """Return the table of `to_markdown` as a LaTeX `tabular`."""
+        return tables.latex(*self._columns(alphas), self._headings(), digits)
+
+    def _columns(self, alpha: ArrayLike) -> tuple[Array, Array, Array]:
+        alphas = levels(alpha).ravel()
+        lower, upper = (end.reshape(len(alphas), len(self._headings())) for end in self._cuts(alphas))
+        return alphas, lower, upper
+
+    def _headings(self) -> list[str]:
+        return ["value"]
+
     def _area_below(self, x: Array) -> Array:
         return self._integrate(lambda lower, upper: np.clip(x, lower, upper) - lower)
 
@@ -218,10 +258,15 @@ def over_levels(function: Callable[[Array], Array]) -> Array:
 
 
 _F = TypeVar("_F", bound=Fuzzy)
+_K = TypeVar("_K")
 
 
-def rank(values: Iterable[_F], *, by: str = "expected-value") -> list[_F]:
-    """Sort fuzzy numbers or results from least to greatest.
+@overload
+def rank(values: Mapping[_K, _F], *, by: str = ...) -> dict[_K, _F]: ...
+@overload
+def rank(values: Iterable[_F], *, by: str = ...) -> list[_F]: ...
+def rank(values: Any, *, by: str = "expected-value") -> Any:
+    """Sort fuzzy numbers or results from least to greatest. A mapping of them gives a dict in that order.
 
     `by` is "expected-value" or a method of `defuzzify`. Ties go by the core, then by the support.
 
@@ -234,7 +279,33 @@ def rank(values: Iterable[_F], *, by: str = "expected-value") -> list[_F]:
         score = value.expected_value() if by == "expected-value" else value.defuzzify(by)
         return (float(f"{score:.12g}"), *value.cut(1), *value.cut(0))
 
+    if isinstance(values, Mapping):
+        return dict(sorted(values.items(), key=lambda item: key(item[1])))
     return sorted(values, key=key)
+
+
+def outline(cuts: Callable[[Array], Cut], alphas: Array) -> tuple[Array, Array, Array]:
+    """Return levels with the ends there, as (levels, cells), adding levels close to each jump or sharp bend."""
+
+    def ends_at(new: Array) -> Array:
+        return np.array(cuts(new)).reshape(2, len(new), -1)
+
+    ends = ends_at(alphas)
+    for _ in range(_OUTLINE_ROUNDS):
+        with np.errstate(all="ignore"):
+            share = ((alphas[1:-1] - alphas[:-2]) / (alphas[2:] - alphas[:-2]))[:, None]
+            bends = np.abs(ends[:, 1:-1] - (1 - share) * ends[:, :-2] - share * ends[:, 2:]) / np.ptp(
+                ends[:, 0], axis=0
+            )
+            steep = np.abs(np.diff(ends, axis=1)) / np.ptp(ends[:, 0], axis=0) > 2 * _SHARP
+        bent = np.pad((bends > _SHARP).any(axis=(0, 2)), 1)
+        steps = np.flatnonzero((bent[:-1] | bent[1:]) & steep.any(axis=(0, 2)))[:_MOST_JUMPS]
+        if not steps.size:
+            break
+        new = np.linspace(alphas[steps], alphas[steps + 1], 9)[1:-1].ravel()
+        order = np.argsort(alphas := np.append(alphas, new))
+        alphas, ends = alphas[order], np.concatenate([ends, ends_at(new)], axis=1)[:, order]
+    return alphas, ends[0], ends[1]
 
 
 def level_grid(given: Any) -> list[float]:

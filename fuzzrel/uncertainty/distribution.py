@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import math
 import warnings
 from abc import abstractmethod
@@ -14,6 +15,7 @@ from fuzzrel.numerics import Array
 from fuzzrel.uncertainty.cuts import Cut, Uncertain
 
 TAIL = 1e-9  # the probability beyond which each tail is cut off, so that every input has a finite range
+CUT_OFF = 5.9978070150076865  # the same, as a standard normal score
 _LONGEST_LIST = 1000  # a discrete distribution with more values than this is sampled
 
 
@@ -40,6 +42,11 @@ def is_distribution(value: object) -> bool:
     return hasattr(value, "support") and (hasattr(value, "ppf") or hasattr(value, "icdf"))
 
 
+def is_multivariate_normal(value: object) -> bool:
+    """Tell whether `value` is a frozen `scipy.stats.multivariate_normal`."""
+    return type(value).__name__ == "multivariate_normal_frozen"
+
+
 def is_random_fuzzy(law: object) -> bool:
     """Tell whether a frozen distribution has a parameter that is itself uncertain."""
     arguments = (*getattr(law, "args", ()), *getattr(law, "kwds", {}).values())
@@ -56,9 +63,6 @@ class Distribution(Random):
         if isinstance(law, type) or getattr(law, "numargs", None) or _is_standard(law):
             fix = "is a family of distributions; give its parameters, as in scipy.stats.lognorm(0.5, scale=1e-3)"
             raise ModelError(field, getattr(law, "name", None) or getattr(law, "__name__", law), fix)
-        if is_random_fuzzy(law):
-            fix = "has an uncertain parameter, which only a lifetime or a demand may have; use Lifetime.from_scipy(law)"
-            raise ModelError(field, law.dist.name, fix)
         self.law = law
         with np.errstate(all="ignore"):
             low, high = law.support()
@@ -73,6 +77,12 @@ class Distribution(Random):
         inside = np.nextafter(ends, ends[::-1])  # a quantile may round to an end, where a model need not be defined
         ends = np.where(np.isfinite(ends), ends, reach) if self._discrete else np.clip(reach, *inside)
         self._ends = Cut(*ends.tolist())
+
+    def capped(self, most: float) -> Distribution:
+        """Return the same distribution with all that lies above `most` moved there."""
+        twin = copy.copy(self)
+        twin._ends = Cut(self._ends.lower, min(self._ends.upper, most))
+        return twin
 
     def _quantile(self, p: Any) -> Any:
         with warnings.catch_warnings():  # scipy's beta law warns of lost digits in a far tail, where none matter
@@ -104,6 +114,7 @@ class Distribution(Random):
         values = np.asarray(self.law.xk, dtype=float) if hasattr(self.law, "xk") else np.arange(low, high + 1)
         chances = self.law.pmf(values)
         values, chances = values[chances > 0], chances[chances > 0]
+        values = np.minimum(values, high)
         return (Cut(values, values), chances / chances.sum()) if chances.sum() > 1 - 3 * TAIL else None
 
     def __repr__(self) -> str:

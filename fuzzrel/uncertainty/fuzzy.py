@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from fuzzrel.errors import ModelError
 from fuzzrel.numerics import Array, finite, floats, is_number
 from fuzzrel.uncertainty.arithmetic import Arithmetic
-from fuzzrel.uncertainty.cuts import Cut, Fuzzy, levels
+from fuzzrel.uncertainty.cuts import Cut, Fuzzy, levels, outline
 from fuzzrel.uncertainty.ranges import has_range, range_of
 
 if TYPE_CHECKING:
@@ -75,13 +75,13 @@ class FuzzyNumber(Fuzzy, Arithmetic):
         lower, upper = (_flank(points, np.maximum.accumulate(rise), alphas) for points, rise in flanks)
         return _Tabulated(np.repeat(alphas, 2)[1:-1], lower[1:-1], upper[1:-1])
 
-    def plot(self, ax: Axes | None = None, *, label: str = "") -> Axes:
-        """Draw the membership function."""
+    def plot(self, ax: Axes | None = None, *, label: str = "", **style: Any) -> Axes:
+        """Draw the membership function. Further keywords are matplotlib's, for the line."""
         from fuzzrel.plotting.cuts import membership
 
-        alphas = np.linspace(0, 1, 101)
-        lower, upper = self._cuts(alphas)
-        return membership(alphas, lower[:, None], upper[:, None], name="value", labels=[label], ax=ax)
+        return membership(
+            *outline(self._cuts, np.linspace(0, 1, 101)), name="value", labels=[label], ax=ax, style=style
+        )
 
     def __array_ufunc__(self, function: np.ufunc, method: str, *operands: Any, **options: Any) -> Any:
         if method != "__call__" or options or not all(isinstance(x, FuzzyNumber) or is_number(x) for x in operands):

@@ -8,9 +8,10 @@ from typing import Any
 from fuzzrel.errors import ModelError
 from fuzzrel.numerics import finite, is_number
 from fuzzrel.uncertainty.cuts import Cut, Uncertain
-from fuzzrel.uncertainty.distribution import Distribution, is_distribution
+from fuzzrel.uncertainty.distribution import Distribution, is_distribution, is_multivariate_normal, is_random_fuzzy
 from fuzzrel.uncertainty.fuzzy import Triangular
 from fuzzrel.uncertainty.masses import MassFunction
+from fuzzrel.uncertainty.random_fuzzy import named_parameters, of_family
 
 
 def as_value(field: str, value: Any) -> float | Uncertain:
@@ -19,6 +20,11 @@ def as_value(field: str, value: Any) -> float | Uncertain:
         return value
     if is_number(value):
         return finite(field, value)
+    if is_distribution(value) and is_random_fuzzy(value):
+        parameters = {name: as_value(f"{field}.{name}", x) for name, x in named_parameters(value).items()}
+        return of_family(field, value.dist, parameters)
+    if is_multivariate_normal(value):
+        raise ModelError(field, "multivariate_normal", "is several values; take them from fuzzrel.correlated(law)")
     if is_distribution(value):
         return Distribution(field, value)
     if isinstance(value, MassFunction):

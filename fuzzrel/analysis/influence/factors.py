@@ -22,16 +22,22 @@ def space_of(result: Result) -> Space:
 
 
 def factors(space: Space, groups: Groups = None) -> dict[str, list[int]]:
-    """Name each uncertain input, with its columns in the boxes. Probabilities that sum to 1 count as one input."""
+    """Name each uncertain input, with its columns in the boxes.
+
+    Probabilities that sum to 1 count as one input, and so do correlated values.
+    """
     variables, uncertain = space.scenario.variables, set(space.uncertain)
     simplex_at = {columns[0]: (simplex, columns) for simplex, columns in free_simplexes(space.scenario)}
     grouped = {column for _, columns in simplex_at.values() for column in columns}
     found: dict[str, list[int]] = {}
+    joint: dict[tuple[str, object], str] = {}
     for column, variable in enumerate(variables):
         if column in simplex_at:
             simplex, columns = simplex_at[column]
             if not uncertain.isdisjoint(simplex.variables):
                 found[_unused(simplex.name, found)] = columns
+        elif group := getattr(space.value(variable), "group", None):
+            found.setdefault(joint.setdefault(group, _unused(group[0], found)), []).append(column)
         elif column not in grouped:
             found[_unused(space.names[variable], found)] = [column]
     if not found:
