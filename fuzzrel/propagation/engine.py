@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fuzzrel.numerics import Array, chunks, distinct_rows, keep_freed_memory, stack
-from fuzzrel.propagation import jumps, proof, search, starts
+from fuzzrel.propagation import effort, jumps, proof, search, starts
 from fuzzrel.propagation.directions import EITHER, FALLING, RISING, UNKNOWN, Direction
 from fuzzrel.propagation.inputs import Input
 from fuzzrel.propagation.problem import Problems, Scenario
@@ -190,15 +190,25 @@ def _search(
         x, cost = x[:, 0], cost[:, 0]
         outer = cost
     else:
-        abrupt = [] if scenario.quantity.rugged else jumps.abrupt_columns(scenario, problems.low, problems.high)
-        x, cost = _descend(problems, x, cost, abrupt)
-        x, cost, outer = _prove(problems, x, cost, seen, directions, options)
-        gap = proof.allowance(cost, np.zeros(()), options.tolerance or TOLERANCE)
-        if not abrupt and (rows := np.flatnonzero(~(outer >= cost - gap))).size:
-            x[rows], cost[rows] = search.across_steps(problems[rows], x[rows], cost[rows])
+        with effort.limited(len(problems)):
+            x, cost, outer = _improve(problems, x, cost, seen, directions, options)
     if scenario.estimated:  # the limits of error at the best point say nothing of the other points
         return x, cost, np.full(len(cost), np.nan)
     return x, cost, np.minimum(outer, cost)
+
+
+def _improve(
+    problems: Problems, x: Array, cost: Array, seen: Array, directions: list[Direction], options: Options
+) -> tuple[Array, Array, Array]:
+    """Descend from the starts and try for a proof. Where there is none, look beyond any plateau as well."""
+    scenario = problems.scenario
+    abrupt = [] if scenario.quantity.rugged else jumps.abrupt_columns(scenario, problems.low, problems.high)
+    x, cost = _descend(problems, x, cost, abrupt)
+    x, cost, outer = _prove(problems, x, cost, seen, directions, options)
+    gap = proof.allowance(cost, np.zeros(()), options.tolerance or TOLERANCE)
+    if not abrupt and (rows := np.flatnonzero(~(outer >= cost - gap))).size:
+        x[rows], cost[rows] = search.across_steps(problems[rows], x[rows], cost[rows])
+    return x, cost, outer
 
 
 def _best_starts(problems: Problems, chosen: starts.Starts) -> tuple[Array, Array, Array]:

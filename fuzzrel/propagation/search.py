@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from fuzzrel.numerics import Array
+from fuzzrel.propagation import effort
 from fuzzrel.propagation.problem import Problems
 from fuzzrel.propagation.simplex import Simplex, project
 
@@ -28,7 +29,7 @@ def descend(problems: Problems, x: Array, cost: Array) -> tuple[Array, Array]:
     live, kinked = np.flatnonzero(np.isfinite(cost)), np.zeros(len(x), dtype=bool)
     last_x, last_slope, inside = x.copy(), np.zeros_like(x), np.zeros(len(x), dtype=bool)
     for round_ in range(_ROUNDS):
-        if not live.size:
+        if not live.size or effort.exhausted():
             break
         part, here = problems[live], x[live]
         slope = part.slope(here, cost[live])
@@ -44,6 +45,8 @@ def descend(problems: Problems, x: Array, cost: Array) -> tuple[Array, Array]:
         kinked[live] = stalled & (_fall(here, vertex, slope) > _KINK * np.abs(before))
         live = live[~stalled]
     for row in live[:_MOST_POLISHED]:
+        if effort.exhausted():
+            break
         x[row], cost[row] = _polish(problems[[row]], x[row], cost[row])
     kinked[live] = True
     if (rows := np.flatnonzero(kinked & np.isfinite(cost))[:_MOST_POLISHED]).size:
@@ -72,7 +75,7 @@ def _along(problems: Problems, x: Array, cost: Array, target: Array, fall: Array
     waiting, trial = np.arange(len(x)), target
     for _ in range(_TRIES):
         worthwhile = (share * fall)[waiting] > _SETTLED * np.abs(cost[waiting])
-        if not (waiting := waiting[worthwhile]).size:
+        if not (waiting := waiting[worthwhile]).size or effort.exhausted():
             break
         trial = trial[worthwhile]
         tried = problems[waiting].cost(trial)
@@ -92,7 +95,7 @@ def _rattle(problems: Problems, x: Array, cost: Array) -> tuple[Array, Array]:
     width[:, problems.grouped] = 0
     reach, drift, live = np.full(len(x), 1e-3), np.zeros_like(x), np.flatnonzero(width.any(axis=1))
     for _ in range(_RATTLES):
-        if not live.size:
+        if not live.size or effort.exhausted():
             break
         part = problems[live]
         steps = rng.normal(size=(12, *part.low.shape)) * reach[live, None] * width[live]
@@ -119,6 +122,8 @@ def hop(problems: Problems, x: Array, cost: Array) -> tuple[Array, Array]:
     free = np.setdiff1d(np.flatnonzero((problems.low < problems.high).any(axis=0)), problems.grouped)
     share = np.linspace(0, 1, 5)[:, None]
     for _ in range(_HOPS if len(free) > 1 else 0):
+        if effort.exhausted():
+            break
         part, before = problems[live], cost[live]
         for column in free:
             low, high = part.low[:, column], part.high[:, column]
@@ -135,7 +140,7 @@ def across_steps(problems: Problems, x: Array, cost: Array) -> tuple[Array, Arra
     """Leave the plateaus of a function that moves in steps, on which slopes say nothing, and descend again."""
     x, cost, live = x.copy(), cost.copy(), np.flatnonzero(np.isfinite(cost))
     for _ in range(_HOPS):
-        if not live.size:
+        if not live.size or effort.exhausted():
             break
         part, before = problems[live], cost[live]
         blind = _on_steps(part, x[live], before)

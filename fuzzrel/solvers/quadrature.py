@@ -62,8 +62,18 @@ def _areas(function: Curve, left: Array, right: Array, inset: float, size: int) 
     return both * (right - left).reshape(-1, *(1,) * (both.ndim - 2))
 
 
+def _split(left: Array, right: Array, entries: int) -> tuple[Array, Array]:
+    """Halve panels. While they hold few values a call costs more than its points, so they are cut finer."""
+    values = len(left) * entries
+    pieces = 8 if values <= 32 else 4 if values <= 512 else 2
+    edges = left[:, None] + (right - left)[:, None] * np.linspace(0, 1, pieces + 1)
+    edges[:, -1] = right
+    wide = edges[:, :-1] < edges[:, 1:]
+    return edges[:, :-1][wide], edges[:, 1:][wide]
+
+
 def integral(function: Curve, edges: ArrayLike, *, tolerance: float = 1e-10, inset: float = 0) -> Estimate:
-    """Integrate from the first of `edges` to the last, halving panels until each entry meets `tolerance`.
+    """Integrate from the first of `edges` to the last, splitting panels until each entry meets `tolerance`.
 
     The tolerance is relative to the integral of the absolute value. Where it is out of reach the limits are wider.
     An edge is approached to within the share `inset` only, so that a jump there costs nothing.
@@ -84,7 +94,7 @@ def integral(function: Curve, edges: ArrayLike, *, tolerance: float = 1e-10, ins
                 rough[:] = False
             total, error = total + areas[~rough].sum(axis=0), error + errors[~rough].sum(axis=0)
             size = size + np.abs(areas[~rough]).sum(axis=0)
-            left, right = np.concatenate([left[rough], middle[rough]]), np.concatenate([middle[rough], right[rough]])
+            left, right = _split(left[rough], right[rough], entries)
             at_once = _MOST_VALUES // (entries * len(_NODES))
     if np.any(error > max(1e4 * tolerance, 1e-6) * size + 1e-290):
         warnings.warn(f"an integral did not reach the relative accuracy {tolerance:g}", FuzzrelWarning, stacklevel=2)
@@ -96,7 +106,7 @@ def integrate(function: Curve, edges: ArrayLike, *, tolerance: float = 1e-10) ->
     return integral(function, edges, tolerance=tolerance).value
 
 
-def integral_across(function: Curve, start: float, end: float, jumps: Array) -> Estimate:
+def integral_across(function: Curve, start: float, end: float, jumps: Array, *, tolerance: float = 1e-10) -> Estimate:
     """Integrate a curve over time that is smooth but for its `jumps`.
 
     A NaN among them says that there may be others. The curve is then followed on a fine grid, without limits of error.
@@ -105,7 +115,8 @@ def integral_across(function: Curve, start: float, end: float, jumps: Array) -> 
     shares = np.append(_FIRST_EDGES, np.arange(_BLIND_PANELS if blind else 0) / _BLIND_PANELS)
     edges = np.unique(np.concatenate([start + (end - start) * shares, [end], jumps[(jumps > start) & (jumps < end)]]))
     parts = chunks(len(edges) - 1, _PANELS_AT_ONCE)
-    found = np.sum([integral(function, edges[part.start : part.stop + 1], inset=_SLIVER) for part in parts], axis=0)
+    spans = (edges[part.start : part.stop + 1] for part in parts)
+    found = np.sum([integral(function, span, tolerance=tolerance, inset=_SLIVER) for span in spans], axis=0)
     return Estimate.within(found[0], np.nan) if blind else Estimate(*found)
 
 
@@ -121,8 +132,7 @@ def smooth_from(function: Curve, edges: Array, *, narrowest: float, level: float
         crowded = 2 * rough.sum() * roughness[0].size * len(_NODES) > _MOST_VALUES or rough.sum() > _PANELS_AT_ONCE
         final = rough & ((right - left <= np.maximum(narrowest, 1e-12 * right)) | crowded)
         last, total = right[final].max(initial=last), total + roughness[final].sum(axis=0)
-        left, right = left[rough & ~final], right[rough & ~final]
-        left, right = np.concatenate([left, (left + right) / 2]), np.concatenate([(left + right) / 2, right])
+        left, right = _split(left[rough & ~final], right[rough & ~final], roughness[0].size)
     return last, total
 
 

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
 
-from fuzzrel.errors import ModelError
+from fuzzrel.errors import FuzzrelWarning, ModelError
 from fuzzrel.models.blocks.block import Block
 from fuzzrel.models.core.histories import Process
 from fuzzrel.models.core.knowledge import Knowledge
@@ -47,6 +48,11 @@ class Component(Block):
         self.timeless, self.discrete = law.timeless, law.discrete
         if self.repair is not None and not law.law_of_life:
             raise ModelError(f"{name}.repair", repair, "cannot be added to a part that has its own; leave it out")
+        if self.repair is not None and law.restored:
+            text = (
+                f"{name} is repaired as a whole, so the restoration inside it is not counted; leave out one of the two"
+            )
+            warnings.warn(text, FuzzrelWarning, stacklevel=2)
         self.law_of_life = law.law_of_life
         if isinstance(given, Block):
             self.structure, self._depth = Structure("series", 1, (given,), (1,), None, name), given._depth + 1

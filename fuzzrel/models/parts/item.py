@@ -28,12 +28,12 @@ from fuzzrel.models.core.questions import (
 from fuzzrel.models.lifetimes import Lifetime
 from fuzzrel.models.lifetimes.lifetime import brief
 from fuzzrel.models.parts.cut_sets import CutSet, list_cut_sets
-from fuzzrel.models.parts.importance import EventImportance, event_axis, event_column
+from fuzzrel.models.parts.importance import importance_of
 from fuzzrel.models.parts.logic import Logic
 from fuzzrel.models.parts.passage import FirstFailure, Opened, Rule
 from fuzzrel.models.parts.paths import OF_PATHS, Wired, followed
 from fuzzrel.numerics import Array
-from fuzzrel.propagation.directions import EITHER, FALLING, RISING, Direction
+from fuzzrel.propagation.directions import FALLING, RISING, Direction
 from fuzzrel.propagation.inputs import Input, Point
 from fuzzrel.propagation.quantity import time_axis
 from fuzzrel.propagation.result import Result
@@ -99,12 +99,7 @@ class Item(Lifetime):
         risk_reduction   P / P₀, which is infinite for an event that is in every cut set
         ================ ======================================================================================
         """
-        logic = self.logic
-        function = EventImportance(logic, measure)
-        axes = {"event": event_axis(logic.name, logic.names, event), **self._time_axes(t)}
-        refuse_in_step(logic.calendars, axes.get("time", 0), "importance")
-        named = {"columns": partial(event_column, logic.names), "labels": {"event": logic.names}, "model": self}
-        return Result(logic.through([EITHER] * len(logic.laws)).quantity(function.measure, function, axes, **named))
+        return importance_of(self.logic, measure, event, self._time_axes(t), self)
 
     def cut_sets(
         self, t: float | str | None = None, *, cutoff: float = 0, order: int | None = None, first: int | None = None

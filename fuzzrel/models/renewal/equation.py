@@ -15,6 +15,7 @@ from fuzzrel.models.core.points import pointwise
 from fuzzrel.models.renewal.calendars import sure_moves
 from fuzzrel.models.renewal.races import Race
 from fuzzrel.numerics import Array, finite
+from fuzzrel.propagation import effort
 from fuzzrel.propagation.inputs import Input, Point
 from fuzzrel.propagation.quantity import NEGLIGIBLE
 from fuzzrel.solvers.renewal.solution import Form, Solution
@@ -22,6 +23,7 @@ from fuzzrel.solvers.renewal.timetable import Timetable
 
 TOLERANCE = 1e-8
 _NOTABLE = 1e-5  # a greater relative error is warned of
+_KEPT_CELLS = 2**19
 _KEPT = 512  # solutions, each at one point of the parameters
 
 
@@ -62,7 +64,9 @@ class Equation:
 
         def solve(point: Point, t: Array) -> Array:
             solution = self._solution(point)
+            before = solution.heavy_cells
             values, gaps, error = solution(t, form)
+            effort.spend(solution.heavy_cells - before)
             errors.append(error)
             point.inexact |= error > NEGLIGIBLE or solution.at.inexact
             return np.where(strict & (gaps > 1e-4 * np.abs(values)), np.nan, values).T
@@ -78,7 +82,7 @@ class Equation:
     def _solution(self, point: Point) -> Solution | Timetable:
         key = tuple((variable, float(value)) for variable, value in point.values.items())
         if (solution := self._solutions.get(key)) is None:
-            if len(self._solutions) >= _KEPT:
+            if len(self._solutions) >= _KEPT or sum(x.heavy_cells for x in self._solutions.values()) > _KEPT_CELLS:
                 self._solutions.clear()
             own = Point(point.values)
             moves = sure_moves(self.races, own)

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from fuzzrel.errors import LimitError, ModelError
-from fuzzrel.models.core.histories import History, Process, checked_events, follow
+from fuzzrel.models.core.histories import MOST_EVENTS, History, Process, checked_events, follow
 from fuzzrel.models.core.points import each_point, in_batches, pointwise
 from fuzzrel.models.lifetimes import Lifetime
 from fuzzrel.models.renewal.calendars import dates_along, has_rhythm
@@ -120,8 +120,20 @@ class Network:
             start = rng.choice(len(self.states), runs, p=self.start)
             return follow(name, start, stays(rng, start), horizon)
 
+        if horizon:
+            self._refuse_too_many_moves(name, at, horizon)
         moves = history(np.random.default_rng(0), 16).times.shape[1] if horizon else 1  # trial runs tell their length
         return Process(chances, history, checked_events(name, moves))
+
+    def _refuse_too_many_moves(self, name: str, at: Point, horizon: float) -> None:
+        """Refuse, before any trial run, a horizon that the most moves allowed fall well short of on average."""
+        try:
+            chances, means = self.jumps(at)
+        except ModelError:  # a stay without a finite mean may reach any horizon
+            return
+        visits = self.chain.probabilities(chances, self.start, np.linspace(0.05, 0.95, 10) * MOST_EVENTS).mean(axis=0)
+        if visits[resting := np.isinf(means)].sum() < 0.5:
+            checked_events(name, horizon / (visits[~resting] @ means[~resting]) / 2)
 
     def move(self, at: Point, rng: np.random.Generator, states: Array) -> tuple[Array, Array]:
         """Draw a holding time and a next state for each of a vector of `states`, at one point of the parameters."""

@@ -6,6 +6,7 @@ import heapq
 import math
 from collections import defaultdict
 from fractions import Fraction
+from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -21,6 +22,7 @@ if TYPE_CHECKING:
 MOST_CELLS = 2**14
 _MOST_NUMBERS = 2**23  # in the kernel or the solution on all cells
 _MOST_PATHS = 20_000  # of fixed durations alone, whose jumps are placed exactly
+_FEW_CELLS = 32  # take less time than setting them up
 _PATIENCE = 128  # cells spent on the relative accuracy of a value that is negligible beside the curve's greatest
 _SLOW_CELLS, _SLOW_TOLERANCE = 1024, 1e-5  # beside a corner that no edge can meet, the error falls slowly
 _ROUNDING = 2e-15  # the relative error that each move of the process adds
@@ -33,23 +35,25 @@ class Band:
         self.solution, self.high = solution, 4 * low
         self.knots, breaks, self.noise = mesh(solution.laws, solution.at, low, 4.5 * low)
         nodes, weights = solution.weights(self.knots)
-        longest, moves = self._pace(nodes / low, weights)
+        longest, moves, self.blur = self._pace(nodes / low, weights)
         self.rounding = _ROUNDING * moves
         width = cells.TERMS * (len(solution.sources) * cells.TERMS + solution.size * solution.columns)
-        most = min(MOST_CELLS, max(_MOST_NUMBERS // width, 128))
+        self._most = most = min(MOST_CELLS, max(_MOST_NUMBERS // width, 128))
         unit, self._aligned = _common_divisor(breaks, 4 * self.high / most)
         self._step = unit * 2.0 ** math.floor(math.log2(low * min(0.5, longest) / unit))
         self._depth = math.floor(math.log2(most * self._step / self.high))
-        if self._depth < 1:
-            fix = f"spans more nearly equal cycles than {most:,} cells can follow; use an earlier time, or 'steady'"
-            raise LimitError("t", f"{low:.3g} and later", fix)
         sudden = np.nextafter(nodes[:, 0], np.inf) >= nodes[:, -1]
         self._durations = nodes[sudden, -1][weights[:, sudden, -1].any(axis=0)]
-        self._stairs = self._jumps(nodes[sudden, -1], weights[:, sudden, -1]) if self._durations.any() else None
+        self._atoms = nodes[sudden, -1], weights[:, sudden, -1]
         self._levels: dict[int, tuple[Array, bool]] = {}
 
     def __call__(self, t: Array, form: Form) -> tuple[Array, Array, float]:
         """Return the values, the change in each at its last halving, and the greatest notable relative error."""
+        if self._depth < 1:
+            fix = (
+                f"spans more nearly equal cycles than {self._most:,} cells can follow; use an earlier time, or 'steady'"
+            )
+            raise LimitError("t", f"{self.high / 4:.3g} and later", fix)
         out, pending = self._values(0, t, form), np.arange(len(t))
         gaps, errors = np.empty(out.shape), np.zeros(len(t))
         tolerance = max(self.solution.equation.tolerance, 10 * self.rounding)
@@ -72,9 +76,10 @@ class Band:
                 break
         return out, gaps, max(float(errors.max()), self.rounding)
 
-    def _pace(self, nodes: Array, weights: Array) -> tuple[float, float]:
+    def _pace(self, nodes: Array, weights: Array) -> tuple[float, float, float]:
         """Return the longest cell that cannot miss a rhythm of the process, and about how often that moves by time 1.
 
+        The third figure is the blur: the scatter as a share of what it takes to hide the rhythm.
         Cells that span many nearly equal cycles would agree with each other on their average. The rhythm has faded
         once the scatter that the holding times have gathered is longer than a round through all states.
         """
@@ -84,10 +89,14 @@ class Band:
         visits = np.abs(np.linalg.solve(jumps.T, solution.start))[solution.sources]
         moves, time = float(visits @ mass), float(visits @ mean)
         if moves < 4 * solution.size or time <= 0:
-            return math.inf, moves
+            return math.inf, moves, math.inf
         scatter = math.sqrt(max(float(visits @ np.where(mass > 0, square - mean**2 / mass, 0)), 0) / time)
-        faded = scatter > 2 * solution.size * time / moves
-        return math.inf if faded else max(scatter, time / moves), moves
+        blur = scatter / (2 * solution.size * time / moves)
+        return math.inf if blur > 1 else max(scatter, time / moves), moves, blur
+
+    @cached_property
+    def _stairs(self) -> tuple[Array, Array] | None:
+        return self._jumps(*self._atoms) if self._durations.any() else None
 
     def _jumps(self, durations: Array, chances: Array) -> tuple[Array, Array] | None:
         """Follow the paths that consist of fixed durations alone, which make all the jumps of the curve.
@@ -119,6 +128,7 @@ class Band:
         if depth not in self._levels or len(self._levels[depth][0]) * step <= latest * (1 + 1e-13):
             reach = self.high if depth in self._levels else latest
             count = math.floor(reach / step * (1 + 1e-12)) + 1
+            solution.heavy_cells += count if count > _FEW_CELLS else 0
             edges = step * np.arange(count + 1)
             nodes, weights = solution.weights(np.union1d(edges, self.knots[self.knots < edges[-1]]))
             moments, remaining, cumulative = cells.project(nodes, weights, step, count)

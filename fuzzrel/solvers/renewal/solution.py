@@ -6,6 +6,7 @@ for, so a value does not depend on which other times are asked for with it.
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import Any, Literal, Protocol, TypeAlias
@@ -49,6 +50,7 @@ class Solution:
         self.sources = np.array([race.source for race in self.races for _ in race.outcomes], dtype=np.intp)
         self.targets = np.array([target for race in self.races for target in race.outcomes], dtype=np.intp)
         self.start = equation.start
+        self.heavy_cells = 0  # solved so far, on grids of more than a few
         self._bands: dict[int, Band] = {}
 
     @cached_property
@@ -94,7 +96,7 @@ class Solution:
         A curve that dies out is followed for one band after it has become negligible.
         """
         vanishing = 1e-40
-        for index in range(self.scales[1] + 3, int(wanted)):
+        for index in range(self._first_calm_band(int(wanted)), int(wanted)):
             band, t = self._band(index), 4.0**index * np.array([1, 1.37, 1.93, 2.71, 3.89])
             line = self.limit[0] + self.limit[1] * t[:, None]
             gap, allowed = np.abs(band(t, "value")[0] - line), max(1e-9, 20 * band.rounding) * np.abs(line)
@@ -102,6 +104,19 @@ class Solution:
                 return index
             vanishing = 1e-13 if (gap <= np.where(line == 0, 1e-13, allowed)).all() else 1e-40
         return int(wanted)
+
+    def _first_calm_band(self, wanted: int) -> int:
+        """Return the first band worth testing for the limit. One with a rhythm is costly, and has not reached it.
+
+        The blur of a rhythm doubles with each band. One that is never lost still leaves room for a curve to die out.
+        """
+        first = self.scales[1] + 3
+        if first >= wanted or (blur := self._band(first).blur) > 1:
+            return first
+        faded = first + math.ceil(-math.log2(max(blur, 1e-200)))
+        if faded < wanted:
+            return faded if self._band(faded).blur < math.inf else first
+        return first if self._band(wanted).blur == math.inf else max(first, faded - 4)
 
     def _late(self, t: Array, last: int, form: Form) -> Array:
         height, slope = self.limit

@@ -19,6 +19,8 @@ class Timetable:
     From any start it runs into a cycle or comes to rest, so its value at any time is read off without a solver.
     """
 
+    heavy_cells = 0
+
     def __init__(self, equation: Equation, at: Any, moves: Mapping[int, tuple[float, int]]) -> None:
         self.equation, self.at, self._moves = equation, at, moves
 
