@@ -1,5 +1,8 @@
 from .decisions.allocation import cheapest_design as cheapest_design
 from .decisions.allocation import design_front as design_front
+from .decisions.comparison import Certainty as Certainty
+from .decisions.comparison import Comparison as Comparison
+from .decisions.comparison import compare as compare
 from .decisions.criteria import Credibility as Credibility
 from .decisions.criteria import Criterion as Criterion
 from .decisions.criteria import ExpectedValue as ExpectedValue
@@ -8,6 +11,8 @@ from .decisions.criteria import WorstCase as WorstCase
 from .decisions.decision import Decision as Decision
 from .decisions.interval import best_interval as best_interval
 from .decisions.schedule import best_intervals as best_intervals
+from .decisions.solution import Solution as Solution
+from .decisions.solution import solve as solve
 from .decisions.stock import least_stock as least_stock
 from .executors import LostWorkerError as LostWorkerError
 from .influence.elements import Importance as Importance

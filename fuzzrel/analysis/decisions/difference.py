@@ -1,0 +1,161 @@
+"""One result less another, as a function of their joint inputs."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from fuzzrel.analysis.decisions.matching import Matching
+from fuzzrel.analysis.decisions.sameness import same_function
+from fuzzrel.errors import ModelError
+from fuzzrel.numerics import Array
+from fuzzrel.propagation.directions import FALLING, RISING, through
+from fuzzrel.propagation.engine import Extremes, extremes
+from fuzzrel.propagation.inputs import Point
+from fuzzrel.propagation.quantity import Quantity, Ranking
+from fuzzrel.propagation.result import Result
+from fuzzrel.propagation.space import Space
+
+
+@dataclass(frozen=True, eq=False)
+class _Term:
+    """One side. It `follows` the axes of the difference or keeps its own, and has its own `places` for named rows."""
+
+    quantity: Quantity
+    follows: bool
+    places: Mapping[str, Array]
+
+    def axes(self, joint: Mapping[str, Array]) -> Mapping[str, Array]:
+        if not self.follows:
+            return self.quantity.axes
+        return {name: self.places[name][axis] if name in self.places else axis for name, axis in joint.items()}
+
+
+@dataclass(frozen=True, eq=False)
+class _Less:
+    """The function of a difference."""
+
+    first: _Term
+    second: _Term
+
+    def __call__(self, at: Point, **axes: Array) -> Array:
+        a, b = (term.quantity.value(at, term.axes(axes)) for term in (self.first, self.second))
+        return np.where(a == b, 0.0, a - b)  # two endless lives are alike too
+
+    def enclose(self, at: Point, **axes: Array) -> Any:
+        a, b = ((x.quantity.enclosure or x.quantity.function)(at, **x.axes(axes)) for x in (self.first, self.second))
+        return a - b
+
+
+class Difference(Result):
+    """A result less another. Where its own proof fails, the bounds of the two still enclose it."""
+
+    def _solve(self, alphas: Array) -> Extremes:
+        found = super()._solve(alphas)
+        function = self._space.quantity.function
+        if not isinstance(function, _Less) or not self._options.tolerance or self.crisp:
+            return found
+        if found.proved(self._options.tolerance).all():
+            return found
+        a, b = (self._side(term, alphas).outer for term in (function.first, function.second))
+        with np.errstate(invalid="ignore"):
+            lower, upper = np.fmax(found.outer[0], a[0] - b[1]), np.fmin(found.outer[1], a[1] - b[0])
+        return found._replace(outer=np.array([np.minimum(lower, found.best[0]), np.maximum(upper, found.best[1])]))
+
+    def _side(self, term: _Term, alphas: Array) -> Extremes:
+        """Bound one side by itself, with its cells placed as those of the difference."""
+        quantity = replace(term.quantity, axes=term.axes(self._space.quantity.axes))
+        space = Space(quantity).given({v.name: x for v, x in self._space.changes.items() if v in quantity.directions})
+        found = extremes(space.scenario, *space.boxes(alphas), self._options)
+        return found._replace(outer=found.outer.reshape(2, len(alphas), *(quantity.shape or (1,) * self.ndim)))
+
+
+def difference(first: Result, second: Result, matching: Matching) -> Difference:
+    """Return the first less the second."""
+    lead = first if first.ndim >= second.ndim else second
+    axes, labels, places = _joint_axes(first._space.quantity, second._space.quantity)
+    terms = [
+        _Term(quantity, _follows(quantity, axes, own), own)
+        for quantity, own in zip(matching.terms, places, strict=True)
+    ]
+    name = first.name if first.name == second.name else f"{first.name} - {second.name}"
+    a, b = matching.terms
+    function = _Less(*terms)
+    quantity = Quantity(
+        name,
+        function,
+        through((RISING, a.inputs), (FALLING, b.inputs)),
+        axes,
+        {**a.simplexes, **{group: r and Ranking(-r.direction, r.rank) for group, r in b.simplexes.items()}},
+        steady=through((RISING, a.steady), (FALLING, b.steady)) if all(x.follows for x in terms) else {},
+        assumes=a.assumes | b.assumes,
+        enclosure=function.enclose,
+        rugged=a.rugged or b.rugged,
+        columns=partial(_label_columns, labels) if labels else None,
+        labels=labels,
+        terms=[a, b],
+    )
+    shared = a.directions.keys() & b.directions.keys()
+    quantity = replace(
+        quantity, simplexes={s: r if shared.isdisjoint(s.variables) else None for s, r in quantity.simplexes.items()}
+    )
+    if _are_one(first, second, matching):
+        quantity = Quantity(name, _zero, {}, axes, columns=quantity.columns, labels=labels)
+    return Difference(quantity, lead._options)
+
+
+def _zero(at: Point, **axes: Array) -> Array:
+    return np.zeros(())
+
+
+def _are_one(first: Result, second: Result, matching: Matching) -> bool:
+    """Tell whether two results are surely the same function of the same unknowns. False may be a miss."""
+    if matching.differing or any(matching.only):
+        return False
+    a, b = first._space.quantity, second._space.quantity
+    if a is b:
+        return True
+    if list(a.axes) != list(b.axes) or not all(np.array_equal(a.axes[name], b.axes[name]) for name in a.axes):
+        return False
+    return same_function(a, b, matching.pairs)
+
+
+def _joint_axes(
+    a: Quantity, b: Quantity
+) -> tuple[dict[str, Array], dict[str, list[str]], tuple[dict[str, Array], dict[str, Array]]]:
+    """Return the axes of the difference, the names that both have along any axis, and each side's places for those."""
+    if not a.shape or not b.shape:
+        lead = a if a.shape else b
+        if lead.shape:
+            return dict(lead.axes), {axis: list(map(str, names)) for axis, names in lead.labels.items()}, ({}, {})
+        common = {name: x for name, x in a.axes.items() if name not in a.labels and x == b.axes.get(name)}
+        return common, {}, ({}, {})
+    if list(a.axes) != list(b.axes):
+        raise ModelError("axes", [list(a.axes), list(b.axes)], "differ; ask both for the same quantity and times")
+    axes, labels, places = dict(a.axes), {}, ({}, {})  # type: ignore[var-annotated]
+    for axis in a.axes:
+        if axis in a.labels and axis in b.labels and a.axes[axis].ndim and b.axes[axis].ndim:
+            rows = [{str(x.labels[axis][place]): place for place in x.axes[axis].tolist()} for x in (a, b)]
+            labels[axis] = [name for name in rows[0] if name in rows[1]]
+            if not labels[axis]:
+                raise ModelError(axis, [list(own) for own in rows], "have no name in common; pick one of each by name")
+            axes[axis] = np.arange(len(labels[axis]))
+            for own, found in zip(rows, places, strict=True):
+                found[axis] = np.array([own[name] for name in labels[axis]])
+        elif not np.array_equal(a.axes[axis], b.axes[axis]):
+            raise ModelError(axis, [a.axes[axis].tolist(), b.axes[axis].tolist()], "differ; ask both for the same")
+    return axes, labels, places
+
+
+def _follows(term: Quantity, axes: Mapping[str, Array], places: Mapping[str, Array]) -> bool:
+    if list(term.axes) != list(axes):
+        return False
+    return all(name in places or np.array_equal(axis, axes[name]) for name, axis in term.axes.items())
+
+
+def _label_columns(labels: Mapping[str, list[str]], alpha: float, **place: Any) -> dict[str, Any]:
+    return {"label" if axis == "state" else axis: names[int(place[axis])] for axis, names in labels.items()}
