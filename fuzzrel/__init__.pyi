@@ -12,6 +12,7 @@ from .errors import FuzzrelWarning as FuzzrelWarning
 from .errors import LimitError as LimitError
 from .errors import ModelError as ModelError
 from .io import load as load
+from .io import save as save
 from .models.adequacy import Fleet as Fleet
 from .models.adequacy import Unit as Unit
 from .models.ageing import AgeingComponent as AgeingComponent

@@ -11,4 +11,5 @@ from .records import Records as Records
 from .results import read_results as read_results
 from .results import write_results as write_results
 from .rule_writer import write_rules as write_rules
+from .saving import save as save
 from .scenarios import read_scenarios as read_scenarios

@@ -24,7 +24,7 @@ from fuzzrel.io.model_file import FORMAT, ModelFile, Origin
 from fuzzrel.io.sections import DEFAULT_KIND, Document, Section
 from fuzzrel.io.settings import Inputs, apply_settings
 from fuzzrel.io.values import Reader
-from fuzzrel.recipes import Remembered, remember
+from fuzzrel.recipes import recipe_of, remember
 
 MOST_MODEL_BYTES = 8_000_000
 FORMATS = {  # the package under `fuzzrel.io` that reads each ending, by its function of the same name with "_file"
@@ -55,8 +55,8 @@ def read_model(
 ) -> ModelFile:
     """Like `load`, but return the model together with the rest of its file."""
     opened = _Opening([]).files([Path(each) for each in (path, *more)], spread, settings or {}, options)
-    if isinstance(opened.model, Remembered):
-        remember(opened.model, load, (opened._origin,), {})
+    if hasattr(opened.model, "__dict__"):
+        remember(opened.model, load, (opened._origin, recipe_of(opened.model)), {})
     return opened
 
 
@@ -123,15 +123,17 @@ class _Opening:
     def _reader(self, document: Document, path: Path, spread: float) -> Reader:
         opened: dict[str, ModelFile] = {}
 
-        def nested(given: Any, settings: Mapping[str, Any] | None = None, **options: Any) -> ModelFile:
+        def nested(given: Any, settings: Any = None, options: Any = None, own_spread: float = 0) -> ModelFile:
             """Open the files or the tables of a model inside this one. Named twice, it is one model."""
-            key = repr((given, settings, options))
+            key = repr((given, settings, options, own_spread))
             if key not in opened:
                 inside = self._inside(path)
                 if isinstance(given, dict):
                     opened[key] = inside.tables(given, reader.folder / path.name, spread)
                 else:
-                    opened[key] = inside.files([*map(reader.path, given)], spread, settings or {}, options)
+                    opened[key] = inside.files(
+                        [*map(reader.path, given)], spread or own_spread, settings or {}, options or {}
+                    )
                 reader.sources += [source for source in opened[key].sources[1:] if source not in reader.sources]
             return opened[key]
 

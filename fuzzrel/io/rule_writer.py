@@ -2,80 +2,52 @@
 
 from __future__ import annotations
 
-import json
-import re
-import warnings
-from collections.abc import Iterable, Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import Any
 
-from fuzzrel.errors import FuzzrelWarning, ModelError
+from fuzzrel.diagnosis import Bell, ClassificationTree, LinguisticVariable, Mamdani, TakagiSugeno
+from fuzzrel.errors import ModelError
 from fuzzrel.io.files import FilePath, write_atomically
 from fuzzrel.io.model_file import FORMAT
-
-if TYPE_CHECKING:
-    from fuzzrel.diagnosis import ClassificationTree, LinguisticVariable, Mamdani, TakagiSugeno
-    from fuzzrel.uncertainty import FuzzyNumber
-
-_LEVELS = [step / 200 for step in range(201)]
+from fuzzrel.io.toml_text import toml_text
+from fuzzrel.io.value_writer import by_cuts, written
+from fuzzrel.uncertainty import FuzzyNumber
 
 
 def write_rules(rules: Mamdani | TakagiSugeno | ClassificationTree, path: FilePath, *, title: str = "") -> None:
     """Write rules to a TOML file, with every digit. A term of a shape that has no name is kept as 201 cuts."""
-    from fuzzrel.diagnosis import ClassificationTree, Mamdani, TakagiSugeno
-
     if Path(path).suffix.lower() in (".json", ".xml"):
         raise ModelError(str(path), None, "would hold TOML; end its name in .toml")
-    lines = [f"format = {FORMAT}", 'kind = "rules"', *[f"title = {_text(title)}"] * bool(title)]
-    if isinstance(rules, ClassificationTree):
-        lines += ['inference = "tree"', f"threshold = {rules.threshold!r}", f"order = {_texts(rules.order)}"]
-    elif isinstance(rules, TakagiSugeno):
-        lines += ['inference = "takagi-sugeno"', f'conjunction = "{rules.conjunction}"']
-    elif isinstance(rules, Mamdani):
-        lines += ['inference = "mamdani"', f'conjunction = "{rules.conjunction}"']
-        lines += [f'implication = "{rules.implication}"']
-    else:
+    if not is_rule_base(rules):
         raise ModelError("rules", rules, "must be a rule base; of a fitted estimator, pass its `rules_` or `tree_`")
-    lines.append(f"rules = {_texts(rules.rules)}")
-    for variable in rules.inputs:
-        lines += _variable("signals", variable)
-    if isinstance(rules, Mamdani):
-        lines += _variable("output", rules.output)
-    write_atomically(path, "\n".join(lines) + "\n")
+    head = {"format": FORMAT, "title": title} if title else {"format": FORMAT}
+    write_atomically(path, toml_text({**head, **rule_tables(rules)}))
 
 
-def _variable(table: str, variable: LinguisticVariable) -> Iterator[str]:
-    yield f"\n[{table}.{_key(variable.name)}]"
-    if variable.bounds:
-        yield f"bounds = {list(variable.bounds)}"
-    for word, term in variable.terms.items():
-        yield f"terms.{_key(word)} = {_term(f'{variable.name} is {word}', term)}"
+def is_rule_base(model: Any) -> bool:
+    """Tell whether a model is one that `rule_tables` takes."""
+    return isinstance(model, Mamdani | TakagiSugeno | ClassificationTree)
 
 
-def _term(name: str, term: FuzzyNumber) -> str:
-    from fuzzrel.diagnosis import Bell
-    from fuzzrel.uncertainty import Trapezoidal
+def rule_tables(rules: Mamdani | TakagiSugeno | ClassificationTree) -> dict[str, Any]:
+    """Return the tables of the model file of some rules."""
+    if isinstance(rules, ClassificationTree):
+        tables = {"inference": "tree", "threshold": float(rules.threshold), "order": [*map(str, rules.order)]}
+    elif isinstance(rules, TakagiSugeno):
+        tables = {"inference": "takagi-sugeno", "conjunction": rules.conjunction}
+    else:
+        tables = {"inference": "mamdani", "conjunction": rules.conjunction, "implication": rules.implication}
+        tables["output"] = {rules.output.name: _variable(rules.output)}
+    signals = {variable.name: _variable(variable) for variable in rules.inputs}
+    return {"kind": "rules", "rules": [*map(str, rules.rules)], "signals": signals, **tables}
 
+
+def _variable(variable: LinguisticVariable) -> dict[str, Any]:
+    terms = {word: _term(f"the term in '{variable.name} is {word}'", term) for word, term in variable.terms.items()}
+    return {"bounds": [*map(float, variable.bounds)], "terms": terms} if variable.bounds else {"terms": terms}
+
+
+def _term(name: str, term: FuzzyNumber) -> Any:
     if isinstance(term, Bell):
-        return f"{{ centre = {term.centre!r}, deviation = {term.deviation!r} }}"
-    if isinstance(term, Trapezoidal):
-        a, b, c, d = term.vertices
-        return str([a, b, d] if b == c else [a, b, c, d])
-    warnings.warn(f"the term in {name!r} is saved as a broken line through its cuts", FuzzrelWarning, stacklevel=4)
-    lower, upper = term.cut(_LEVELS)
-    return f"{{ alphas = {_LEVELS}, lower = {lower.tolist()}, upper = {upper.tolist()} }}"
-
-
-def _key(name: str) -> str:
-    return name if re.fullmatch(r"[A-Za-z0-9_-]+", name) else _text(name)
-
-
-def _text(item: object) -> str:
-    text = str(item)
-    return (
-        f"'{text}'" if '"' in text and "'" not in text and text.isprintable() else json.dumps(text, ensure_ascii=False)
-    )
-
-
-def _texts(items: Iterable[object]) -> str:
-    return "[\n" + "".join(f"    {_text(item)},\n" for item in items) + "]"
+        return {"centre": float(term.centre), "deviation": float(term.deviation)}
+    return written(term, name) or by_cuts(term, name)

@@ -40,6 +40,7 @@ class File(Document):
     gates: dict[str, str] = Field(min_length=1)
     events: dict[str, bool | Value] = Field(default_factory=dict)
     common_causes: dict[str, Group] = Field(default_factory=dict)
+    dormancy: dict[str, Value] = Field(default_factory=dict)
 
     def build(self, reader: Reader) -> tuple[Any, Mapping[str, Question]]:
         """Return the tree and its quantities."""
@@ -50,7 +51,8 @@ class File(Document):
                     given if isinstance(given, bool) else as_law(name, _event(f"events.{name}", given, reader))
                 )
         groups = [group.build(name, reader) for name, group in self.common_causes.items()]
-        tree = FaultTree(self.gates, events, top=self.top, common_causes=groups)
+        dormancy = {name: reader.number(f"dormancy.{name}", given) for name, given in self.dormancy.items()}
+        tree = FaultTree(self.gates, events, top=self.top, common_causes=groups, dormancy=dormancy)
         if reader.spread:
             warn_of_crisp(tree, pending=reader._caps)
         return tree, tree_questions(tree)
