@@ -102,7 +102,7 @@ def _listed(arguments: tuple[Any, ...], keywords: dict[str, Any]) -> tuple[tuple
     """Put lists in the place of iterators, which could be read once only, and of views."""
 
     def listed(item: Any) -> Any:
-        return list(item) if _is_passing(type(item)) else item
+        return list(item) if _is_passing(item.__class__) else item
 
     return tuple(map(listed, arguments)), {name: listed(item) for name, item in keywords.items()}
 

@@ -139,7 +139,14 @@ class _Opening:
 
         units = document.units_of_values()
         reader = Reader(
-            document.parameters, path, spread, units=units, laws=LAWS, nested=nested, folder=document.folder
+            document.parameters,
+            path,
+            spread,
+            units=units,
+            laws=LAWS,
+            nested=nested,
+            folder=document.folder,
+            correlations=document.correlations,
         )
         return reader
 
@@ -175,13 +182,8 @@ def _read_foreign(
     name: str, paths: Sequence[Path], spread: float, settings: Mapping[str, Any], options: Mapping[str, Any]
 ) -> ModelFile:
     read = getattr(importlib.import_module(f"fuzzrel.io.{name}"), f"{name}_file")
-    known = inspect.signature(read).parameters
-    if "settings" not in known:
-        _check_options({**settings, **options}, (), paths[0])
-        opened = read(paths[0], spread=spread)
-    else:
-        _check_options(options, known, paths[0])
-        opened = read(paths, spread=spread, settings=_values(settings, paths[0]), **options)
+    _check_options(options, inspect.signature(read).parameters, paths[0])
+    opened = read(paths, spread=spread, settings=_values(settings, paths[0]), **options)
     named = {"files": [str(path.absolute()) for path in paths], "settings": dict(settings), "options": dict(options)}
     return replace(opened, _origin=Origin({**named, "spread": spread}, None, foreign=True))
 

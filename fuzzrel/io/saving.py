@@ -90,7 +90,7 @@ def _written(tables: dict[str, Any], opened: ModelFile | None, path: Path) -> tu
 def _add_analysis(tables: dict[str, Any], opened: ModelFile) -> None:
     """Enter what a `ModelFile` says beside its model, where its own file does not say the same."""
     tables.update({key: text for key in ("title", "time_unit") if (text := getattr(opened, key))})
-    stated = opened._document.analysis.grids() if hasattr(opened._document, "analysis") else (None, None)
+    stated: Any = opened._document.analysis.grids() if hasattr(opened._document, "analysis") else (None, None)
     for key, own in zip(("times", "alphas"), stated, strict=True):
         if (grid := getattr(opened, key)) is not None and not np.array_equal(grid, own):
             listed = grid.tolist() if isinstance(grid, np.ndarray) else grid

@@ -114,6 +114,7 @@ class Document(Section):
     spread: float = Field(0, ge=0, le=1)
     folder: str = ""
     parameters: dict[str, Value] = Field(default_factory=dict)
+    correlations: dict[str, float] = Field(default_factory=dict)
     analysis: Analysis = Field(default_factory=Analysis)
 
     def units_of_values(self) -> FileUnits:

@@ -56,7 +56,7 @@ def scipy_form(law: Any) -> tuple[str, dict[str, Any] | None] | None:
     from scipy import stats
 
     family = getattr(law, "dist", law)
-    if type(vars(stats).get(getattr(family, "name", None))) is not type(family):  # type: ignore[arg-type]
+    if type(vars(stats).get(getattr(family, "name", None))) is not type(family):
         return None
     if family is law:
         return family.name, None

@@ -16,7 +16,7 @@ from fuzzrel.io.formulas import Formula
 from fuzzrel.io.keys import call, within
 from fuzzrel.io.measures import FileUnits, Measured
 from fuzzrel.io.units import NONE, POWER, RATE, TIME, Dimension, find_unit
-from fuzzrel.io.value_tables import belief_structure, distribution, expert_opinions
+from fuzzrel.io.value_tables import belief_structure, correlate, correlated_names, distribution, expert_opinions
 from fuzzrel.models import lifetimes
 from fuzzrel.models.lifetimes import Lifetime
 from fuzzrel.numerics import finite, is_number
@@ -60,6 +60,7 @@ class Reader:
         laws: Mapping[str, Any] | None = None,
         nested: Callable[..., Any] | None = None,
         folder: str = "",
+        correlations: Mapping[str, float] | None = None,
     ) -> None:
         with_spread(1, spread)
         self.sources, self.spread, self.units = [path], spread, units
@@ -67,6 +68,7 @@ class Reader:
         self.seen: dict[str, Any] | None = None
         """If set, it gathers the value of each key, each an object of its own."""
         self._given, self._laws = parameters, laws or {}
+        self._correlations = correlations or {}
         self._caps: dict[str, float] = {}
         self._widened: dict[str, float] = {}
         self._read_parameters()
@@ -262,8 +264,21 @@ class Reader:
         self._parameters: dict[str, Measured] = {}
         self._formulas: dict[str, Measured] = {}
         self._open: list[str] = []
+        if self._correlations:
+            self._correlate()
         for name in self._given:
             self._parameter(name)
+
+    def _correlate(self) -> None:
+        """Read the parameters that are drawn together, before any formula uses them."""
+        names = [name for name in correlated_names(self._correlations) if name in self._given]
+        found = {name: self._measured(f"parameters.{name}", self._given[name]) for name in names}
+        if early := self._parameters.keys() & found.keys():
+            raise ModelError("correlations", min(early), "is a part of another correlated value; correlate the parts")
+        values = {name: found[name].value if name in found else None for name in self._given}
+        for name, value in correlate(values, self._correlations).items():
+            parameter = self._noted(name, self._given[name], found[name]._replace(value=value))
+            self._parameters[name] = found[name]._replace(value=parameter)
 
     def _parameter(self, name: str) -> Measured:
         if name in self._parameters:

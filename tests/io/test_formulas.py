@@ -275,3 +275,13 @@ def test_any_part_nests_in_any_file(opened, part):
 def test_a_file_cannot_hold_itself(opened):
     with pytest.raises(fr.ModelError, match="holds itself"):
         opened(HOLDERS[0].replace("PART", '{ law = "model", file = "model.toml" }'))
+
+
+def test_correlated_parameters_are_drawn_together(opened):
+    text = """kind = "fault-tree"
+    gates.top = "a and b"
+    events = { a = "p", b = "q" }
+    parameters.p = { distribution = "uniform", low = 0, high = 100, unit = "%" }
+    parameters.q = { distribution = "uniform", low = 0, high = 1 }
+    correlations = { "p, q" = 1 }"""
+    assert opened(text).results("top_event")[0].cut(0) == pytest.approx([1 / 3] * 2, rel=0.01)

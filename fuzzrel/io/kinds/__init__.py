@@ -7,7 +7,9 @@ import pkgutil
 from typing import Any
 
 from fuzzrel.errors import ModelError, choose_from
-from fuzzrel.io.sections import Document
+from fuzzrel.io.sections import DEFAULT_KIND, Document
+
+DEFAULT = DEFAULT_KIND
 
 
 def names() -> list[str]:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import functools
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Annotated, Any
 
 import numpy as np
@@ -58,7 +58,7 @@ class UnitTable(Section):
         """Return the unit. The spread acts on its outage probability, as in a table of units."""
         key = f"units.{name}"
         given = self.model_dump(exclude={"derated", "count"}, exclude_none=True)
-        readers = {
+        readers: dict[str, Callable[[str, Any], Any]] = {
             "capacity": reader.performance,
             "outage_rate": reader.probability,
             "outages_per_year": functools.partial(reader.in_unit, unit="1/year"),

@@ -112,8 +112,8 @@ def read_demand(field: str, given: Any, reader: Reader) -> Any:
         if isinstance(given, dict) and "levels" in given:
             curve = Curve.checked(given, field)
             levels = [reader.performance(f"{field}.levels[{index}]", level) for index, level in enumerate(curve.levels)]
-            durations = curve.durations and [reader.constant(f"{field}.durations", x, TIME) for x in curve.durations]
-            return DemandCurve(levels, durations)
+            durations = [reader.constant(f"{field}.durations", x, TIME) for x in curve.durations or ()]
+            return DemandCurve(levels, None if curve.durations is None else durations)
         random = isinstance(given, dict) and "law" in given
         demand = reader.lifetime(field, given, of=POWER) if random else reader.performance(field, given)
         Demand(demand)

@@ -1,3 +1,0 @@
-"""Sums and products of many results."""
-
-from fuzzrel.propagation.algebra import joined as joined
