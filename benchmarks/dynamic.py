@@ -39,8 +39,10 @@ def galileo(folder: Path) -> Iterator[Measurement]:
 
     def storm(path: Path, t: float) -> float:
         tree = stormpy.dft.prepare_for_analysis(stormpy.dft.load_dft_galileo_file(str(path)))
-        formula = stormpy.parse_properties(f'P=? [F<={t} "failed"]')[0].raw_formula
-        return stormpy.dft.analyze_dft(tree, [formula], symred=True, allow_modularisation=True)[0]
+        settings = stormpy.dft.DftEnvironment()
+        settings.analysis_environment.use_modularisation = True
+        asked = stormpy.parse_properties(f'P=? [F<={t} "failed"]')
+        return stormpy.dft.analyze_dft(tree, asked, environment=settings)[0]
 
     def theirs() -> list[float]:
         return [storm(*case) for case in cases.items()]
