@@ -21,6 +21,11 @@ _WORDS = {
     "eens": "expected energy not served (EENS)",
     "top_event": "probability of the top event",
     "mean": "mean life",
+    "mttf": "mean time to first failure",
+    "pfd_avg": "PFDavg",
+    "pfd_avg_simplified": "PFDavg",
+    "pfh": "PFH",
+    "pfh_simplified": "PFH",
     "std": "standard deviation of the life",
 }
 
@@ -72,7 +77,7 @@ class Answer:
         """What is measured, and when."""
         row = self.result.rows(1)[0]
         row |= presentation.named(self.result._space.quantity.labels, self.result.axes)
-        others = [f"for {axis} {presentation.number(row[axis])}" for axis in self.result.axes if axis != "time"]
+        others = [f"for {words(axis)} {presentation.number(row[axis])}" for axis in self.result.axes if axis != "time"]
         method = [f"by the {row['method']} method"] * (row["method"] != "extension")
         return (
             " ".join([words(self.result.name), *others, when(self.result, self.time_unit), *method])

@@ -119,6 +119,8 @@ class _Report:
         plotted = [r for r in self.results if not (r.name.startswith("un") and r.name[2:] in names)]
         for index, result in enumerate(plotted[:_MOST_PLOTTED]):
             now = answers.at_one_time(result)
+            if any(np.size(now.axes.get(axis)) > 1 for axis in result._space.quantity.labels if axis != "state"):
+                continue  # named things make no curve, and their tables rank them
             if math.prod(now.shape) > _MOST_CURVES and not ("state" not in now.axes and len(now.shape) == 1):
                 continue
             name, unit = words(result.name), self.opened.unit(result.name)

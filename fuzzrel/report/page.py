@@ -15,6 +15,7 @@ from markupsafe import Markup
 
 from fuzzrel import __version__
 from fuzzrel.propagation.presentation import entry
+from fuzzrel.report.drawing import legible
 
 _TEMPLATES = Path(__file__).parent / "templates"
 _STYLE: dict[Any, Any] = {"svg.fonttype": "none", "font.size": 9.5, "legend.fontsize": 8.5, "axes.edgecolor": "#9aa5b1"}
@@ -39,7 +40,7 @@ class Table(NamedTuple):
 def render(template: Path | str, **content: Any) -> str:
     """Fill a template of the package, or one elsewhere that extends them."""
     path = _TEMPLATES / template
-    return _environment(path.parent).get_template(path.name).render(version=__version__, **content)
+    return legible(_environment(path.parent).get_template(path.name).render(version=__version__, **content))
 
 
 def table(rows: Sequence[Mapping[str, Any]], *, most: int = 200) -> Table:

@@ -55,6 +55,11 @@ def simulate(
 
     The same `seed` gives the same figures with any `workers`.
 
+    `mean_availability`, `failures` (their mean number by t) and `reliability_with_repair` follow the system from event
+    to event, so for a large system or a long time they are given only when asked for. Of more than 64 copies without
+    repair, the one failure that matters is drawn directly. A warning says when the runs give out before the precision
+    is reached; a relative one never is where p is 0.
+
     >>> import fuzzrel as fr
     >>> pair = fr.parallel(fr.Exponential(mean=100), count=2)
     >>> found = simulate(pair, t=50, precision=0.002)

@@ -14,10 +14,11 @@ from fuzzrel.propagation.directions import RISING, Direction
 from fuzzrel.propagation.inputs import NONNEGATIVE, Input, Point
 from fuzzrel.propagation.quantity import Ranking
 from fuzzrel.propagation.simplex import Simplex
+from fuzzrel.recipes import Remembered
 from fuzzrel.solvers.convolution.steps import SAME
 
 
-class DemandCurve:
+class DemandCurve(Remembered):
     """Levels of demand, each of which holds for its share of the `durations`. The levels may be uncertain.
 
     >>> import fuzzrel as fr
@@ -83,8 +84,7 @@ class Demand:
     def shortfall(self, levels: Array, at: Point, **axes: Array) -> Array:
         """Return the mean amount by which each level falls short."""
         if self.law is not None:
-            served = self.law.mean_until_at(at, np.maximum(levels, 0)) + np.minimum(levels, 0)
-            return np.maximum(self.law.moment_at(at, 1) - served, 0)
+            return self.law.mean_beyond_at(at, np.maximum(levels, 0)) - np.minimum(levels, 0)
         reach = levels + SAME * np.abs(levels)
         return self._average(lambda demand: (demand - levels) * (reach < demand), at, axes)
 

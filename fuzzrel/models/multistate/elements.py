@@ -10,9 +10,7 @@ from typing import Any
 import numpy as np
 
 from fuzzrel.errors import ModelError
-from fuzzrel.models.core.averages import (
-    calendars_of,
-)
+from fuzzrel.models.core.averages import UNSEEN, calendars_of
 from fuzzrel.models.core.histories import Process
 from fuzzrel.models.core.knowledge import Knowledge
 from fuzzrel.models.core.part import Flows, Markov, Part
@@ -114,7 +112,9 @@ class BaseElement(MultiState):
 
     def jumps_at(self, at: Point, until: float) -> Array:
         decays = (law for law in self._decays.values() if isinstance(law, Lifetime))
-        return np.concatenate([np.empty(0), *(part.jumps_at(at, until) for part in (*self.children, *decays))])
+        unseen = [UNSEEN for decay in self._decays.values() if not isinstance(decay, Lifetime)]
+        own = (part.jumps_at(at, until) for part in (*self.children, *decays))
+        return np.concatenate([np.empty(0), *unseen, *own])
 
     def working_in(self, up: Array) -> Working:
         """Return it as a part that works in the states marked `up`."""

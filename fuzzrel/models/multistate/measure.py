@@ -8,8 +8,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from fuzzrel.errors import LimitError
 from fuzzrel.models.multistate.enclosure import Spread, StateRanges, state_ranges
-from fuzzrel.models.multistate.plan import Plan
+from fuzzrel.models.multistate.plan import MOST_TERMS, Plan
 from fuzzrel.numerics import Array, Estimate, chunks, distinct_rows, repeated_rows, stack
 from fuzzrel.propagation.directions import UNKNOWN, Direction
 from fuzzrel.propagation.inputs import Input, Point
@@ -58,7 +59,7 @@ class Measure:
         value, rounded = batch.means(np.rint)
         if not rounded:
             return value
-        if self.trend is UNKNOWN:
+        if self.trend is UNKNOWN or not self.system._monotone:
             return Estimate(value, *np.full(2, np.nan))
         down, up = batch.means(np.floor)[0], batch.means(np.ceil)[0]
         low, high = np.minimum(down, up), np.maximum(down, up)
@@ -254,6 +255,9 @@ class _Batch:
             return min(_ENTRIES // plan.width, kept) if keep else _ENTRIES // plan.width
 
         first = self.measure.plan or self.measure.plan_for(self.rows[:1], rounding)
+        if first.width > MOST_TERMS and self.count * first.width > 2**25:
+            fix = "has too many levels to be solved at so many uncertain values; use fewer copies, or plain numbers"
+            raise LimitError(self.measure.system.called, None, fix)
         if self.measure.plan or len(self.rows) == 1:
             yield from ((first, rows) for rows in chunks(self.count, size(first)))
         elif self.count * first.width > 2000 * len(self.rows):  # enough work for each row to repay a plan of its own

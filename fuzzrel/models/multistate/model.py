@@ -16,11 +16,11 @@ from fuzzrel.models.core.averages import (
     calendars_of,
     over_calendars,
     time_average,
+    total_time,
 )
 from fuzzrel.models.core.experiment import Experiment
 from fuzzrel.models.core.knowledge import Knowledge
 from fuzzrel.models.core.part import Part
-from fuzzrel.models.core.points import in_batches
 from fuzzrel.models.core.questions import (
     Question,
     Questions,
@@ -49,7 +49,6 @@ from fuzzrel.propagation.directions import FALLING, RISING, Direction
 from fuzzrel.propagation.inputs import Point
 from fuzzrel.propagation.quantity import Quantity, time_axis
 from fuzzrel.propagation.result import Result
-from fuzzrel.solvers.quadrature import over_time, time_scale
 
 if TYPE_CHECKING:
     from fuzzrel.models.multistate.elements import BaseElement
@@ -187,6 +186,8 @@ class MultiState(Part):
 
         The states of a system are its distinct performances. Fuzzy ones are the same only if all their cuts are, and
         are ordered by their cores, then by their supports. Where they decay, the order is that at the first time.
+
+        Fuzzy performances are compared at seven levels.
         """
         return self._result(States(self, self._time(t)).probabilities())
 
@@ -366,17 +367,12 @@ def _mean(available: Quantity, at: Point, time: Array, **others: Array) -> Array
 def _uptime(available: Quantity, at: Point, time: Array, **others: Array) -> Array:
     """Integrate the availability from 0 to `time`, which may be inf."""
 
-    def ever(at: Point, blank: Array, *places: Array) -> Array:
-        def curve(t: Array) -> Array:
-            return np.broadcast_to(available.value(at, {"time": t, **dict(zip(others, places, strict=True))}), t.shape)
-
-        return over_time(curve, time_scale(curve, blank.shape))
+    def curve(at: Point, time: Array, **others: Array) -> Array:
+        return available.value(at, {"time": time, **others})
 
     endless = np.isinf(time)
     until = np.where(endless, 0, time)
     found = until * _mean(available, at, until, **others)
-    return (
-        np.where(endless, in_batches(ever, at, available.inputs, 0.0, *others.values(), size=4), found)
-        if endless.any()
-        else found
-    )
+    if not endless.any():
+        return found
+    return np.where(endless, total_time(curve, available.model, available.inputs, at, **others), found)
