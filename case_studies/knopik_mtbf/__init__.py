@@ -4,10 +4,10 @@ import math
 from pathlib import Path
 
 import numpy as np
-from scipy.optimize import least_squares
 
 import fuzzrel as fr
 from case_studies.study import Study
+from fuzzrel.estimation import fit_mixture
 from fuzzrel.models.lifetimes import Mixture
 from fuzzrel.models.maintenance import AgeingDiagnostics, AgeReplacement
 
@@ -34,17 +34,12 @@ def expected(parameters) -> np.ndarray:
     return -COUNTS.sum() * np.diff(np.asarray(mixture(*parameters).reliability(EDGES)))
 
 
-def fitted() -> np.ndarray:
-    """Maximise the likelihood of the grouped counts, which is to minimise the squares of their deviance residuals."""
-
-    def residuals(parameters):
-        mean = expected(parameters)
-        return np.sign(COUNTS - mean) * np.sqrt(np.abs(COUNTS * np.log(COUNTS / mean) - COUNTS + mean))
-
-    stops = dict.fromkeys(("xtol", "ftol", "gtol"), 1e-15)
-    starts = [(share, 0.03, 0.001) for share in (0.3, 0.7)]
-    fits = [least_squares(residuals, x, "3-point", (1e-9, 1), x_scale=x, diff_step=1e-4, **stops) for x in starts]
-    return min(fits, key=lambda fit: fit.cost).x
+def fitted() -> tuple[float, float, float]:
+    """Return the most likely p, λ and a for the grouped counts."""
+    classes = np.column_stack([EDGES[:-1], EDGES[1:], COUNTS])
+    fit = fit_mixture(grouped=classes, families=["exponential", "weibull"], fixed=[{}, {"shape": 2}])
+    chance, wear = fit.estimates
+    return fit.weights[0], chance["rate"], 2 / wear["scale"] ** 2
 
 
 def study(data: Path) -> Study:

@@ -14,10 +14,10 @@ from typing import Any
 import click
 
 from fuzzrel import __version__
-from fuzzrel.analysis.progress import working
 from fuzzrel.cli import commands
 from fuzzrel.cli.terminal import plain_messages, printable, tolerate_encodings
 from fuzzrel.errors import FuzzrelError
+from fuzzrel.solvers.progress import working
 
 
 class _BadInput(click.ClickException):

@@ -11,12 +11,12 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from fuzzrel.analysis import progress
-from fuzzrel.analysis.executors import run
 from fuzzrel.cli.terminal import print_table, printable, say
 from fuzzrel.errors import LimitError, ModelError
 from fuzzrel.io.files import check_output
 from fuzzrel.io.results import check_results_path, to_json, write_results
+from fuzzrel.solvers import progress
+from fuzzrel.solvers.executors import run
 
 if TYPE_CHECKING:
     from fuzzrel.io.model_file import ModelFile

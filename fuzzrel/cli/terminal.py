@@ -13,8 +13,8 @@ from typing import Any
 
 import click
 
-from fuzzrel.analysis import progress
 from fuzzrel.errors import FuzzrelWarning
+from fuzzrel.solvers import progress
 
 _NEAREST = {"−": "-", "α": "alpha", "λ": "lambda", "≤": "<=", "≥": ">=", "±": "+-", "×": "x", "…": "...", "–": "-"}
 _CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")

@@ -3,12 +3,14 @@
 from fuzzrel.estimation.confidence import Estimated, fit_rate
 from fuzzrel.estimation.grey import GreyFit, RepairEffect, fit_demr, fit_grey, fit_repair_effect
 from fuzzrel.estimation.lifetimes import LifetimeFit, fit_lifetime
+from fuzzrel.estimation.mixtures import MixtureFit, fit_mixture
 from fuzzrel.estimation.repairs import PowerLawFit, RepairHistory, Trend, fit_power_law, mean_cumulative, trend_test
 
 __all__ = [
     "Estimated",
     "GreyFit",
     "LifetimeFit",
+    "MixtureFit",
     "PowerLawFit",
     "RepairEffect",
     "RepairHistory",
@@ -16,6 +18,7 @@ __all__ = [
     "fit_demr",
     "fit_grey",
     "fit_lifetime",
+    "fit_mixture",
     "fit_power_law",
     "fit_rate",
     "fit_repair_effect",

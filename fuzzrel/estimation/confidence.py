@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 
 import numpy as np
@@ -61,6 +61,17 @@ def fit_rate(
         raise ModelError("failures", failures, "must be 1 or more if observation ended at a failure")
     intervals = partial(_poisson_intervals, count, count + (not ended_at_failure), float(exposure))
     return Estimated(intervals, count / exposure, checked_confidence(confidence))
+
+
+def fit_mean_duration(durations: Sequence[float], confidence: float) -> Estimated:
+    """Return the mean of durations, with intervals that are exact if those are exponential."""
+    total = float(sum(durations))
+    return Estimated(partial(_inverse, len(durations), total), total / len(durations), checked_confidence(confidence))
+
+
+def _inverse(count: int, total: float, alphas: Array) -> Cut:
+    lower, upper = _poisson_intervals(count, count, total, alphas)
+    return Cut(1 / upper, 1 / lower)
 
 
 def _poisson_intervals(below: int, above: int, exposure: float, alphas: Array) -> Cut:

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fuzzrel.errors import ModelError
-from fuzzrel.estimation.lifetimes import MOST_RECORDS, ages
+from fuzzrel.estimation.sample import MOST_RECORDS, ages
 from fuzzrel.numerics import Array, finite, floats, plain, whole
 from fuzzrel.uncertainty import Triangular
 

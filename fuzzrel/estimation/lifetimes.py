@@ -3,41 +3,48 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fuzzrel.errors import LimitError, ModelError, choose_from
-from fuzzrel.estimation.confidence import CONFIDENCE, checked_confidence
+from fuzzrel.errors import ModelError, choose_from
+from fuzzrel.estimation.confidence import CONFIDENCE, Estimated, checked_confidence
 from fuzzrel.estimation.likelihood import Likelihood
-from fuzzrel.estimation.sums import RecordSum
+from fuzzrel.estimation.region import Region
+from fuzzrel.estimation.sample import Sample
 from fuzzrel.models.lifetimes import Exponential, Gamma, Lifetime, Lognormal, Weibull
-from fuzzrel.numerics import Array, distinct_rows, finite, floats
-
-MOST_RECORDS = 1_000_000
+from fuzzrel.numerics import Array, finite
+from fuzzrel.uncertainty import Cut
 
 
 class LifetimeFit(Lifetime):
     """A fitted law. It is a lifetime like any other, whose parameters are fuzzy.
 
-    At each level the box of its parameters holds the whole likelihood region, so the cuts of any quantity enclose
-    that quantity's own profile-likelihood interval. They are wider where the parameters are strongly correlated.
+    At each level two fitted parameters range over their joint likelihood region, so the cut of any quantity is that
+    quantity's own profile-likelihood interval. A result lists a third input, "joint", which is 1; `given` sets it to
+    0 along with either parameter, and each then ranges over its own cut.
     """
 
     family: ClassVar[str]
+    _law: ClassVar[Any]
     parameters: dict[str, Any]
     """Each parameter as a fuzzy number, or as the plain number at which it was fixed."""
     estimates: dict[str, float]
     """The values of maximum likelihood."""
     log_likelihood: float
 
-    def __init__(self, likelihood: Likelihood, fixed: Mapping[str, float], confidence: float) -> None:
-        self.parameters = {name: likelihood.fuzzy(name, confidence) for name in likelihood.estimates} | dict(fixed)
+    def __init__(self, likelihood: Likelihood | _Survival, fixed: Mapping[str, float], confidence: float) -> None:
+        own = {name: likelihood.fuzzy(name, confidence) for name in likelihood.estimates}
+        region = Region(likelihood, own, confidence) if isinstance(likelihood, Likelihood) and len(own) == 2 else None
+        self.parameters = {**(region.parameters if region else own), **fixed}
         self.estimates, self.log_likelihood = likelihood.estimates | dict(fixed), likelihood.maximum
-        self._free = len(likelihood.estimates)
+        self._free = len(own)
         super().__init__(**self.parameters)
+        if region:
+            self.inputs = region.inputs  # plain inputs, so that the part which holds the law can name them
 
     @property
     def aic(self) -> float:
@@ -63,7 +70,7 @@ class LifetimeFit(Lifetime):
 
 
 class _WeibullFit(LifetimeFit, Weibull):
-    family = "weibull"
+    family, _law = "weibull", Weibull
 
     @staticmethod
     def _start(centre: float, spread: float) -> dict[str, float]:
@@ -81,7 +88,7 @@ class _WeibullFit(LifetimeFit, Weibull):
 
 
 class _ExponentialFit(LifetimeFit, Exponential):
-    family = "exponential"
+    family, _law = "exponential", Exponential
 
     @staticmethod
     def _start(centre: float, spread: float) -> dict[str, float]:
@@ -97,7 +104,7 @@ class _ExponentialFit(LifetimeFit, Exponential):
 
 
 class _LognormalFit(LifetimeFit, Lognormal):
-    family = "lognormal"
+    family, _law = "lognormal", Lognormal
 
     @staticmethod
     def _start(centre: float, spread: float) -> dict[str, float]:
@@ -117,7 +124,7 @@ class _LognormalFit(LifetimeFit, Lognormal):
 
 
 class _GammaFit(LifetimeFit, Gamma):
-    family = "gamma"
+    family, _law = "gamma", Gamma
 
     @staticmethod
     def _start(centre: float, spread: float) -> dict[str, float]:
@@ -145,6 +152,7 @@ def fit_lifetime(
     *,
     censored: ArrayLike = (),
     grouped: ArrayLike = (),
+    entry: ArrayLike = (),
     family: str = "weibull",
     fixed: Mapping[str, float] | None = None,
     confidence: float = CONFIDENCE,
@@ -156,6 +164,10 @@ def fit_lifetime(
     and equals `after` for a known age. `family` is "weibull", "exponential", "lognormal" or "gamma"; `fixed` holds
     a parameter that is known. The intervals rest on Wilks's approximation, which is rough for very few failures.
 
+    `entry` has the age from which each unit was watched, for the failures and then for the survivors; a row of
+    `grouped` has it as a fourth number. With a known shape no failure is needed: the cut at α then starts at the
+    exact one-sided bound of confidence 1 − α/2, and has no upper end.
+
     Long records of exact and censored ages are summed in blocks, to rounding error. The work for grouped records grows
     with the number of distinct groups.
 
@@ -163,69 +175,63 @@ def fit_lifetime(
     >>> print("{:.2f}, with 90 % in [{:.2f}, {:.2f}]".format(fit.estimates["shape"], *fit.parameters["shape"].cut(0.1)))
     3.25, with 90 % in [1.53, 5.85]
     """
-    if not isinstance(family, str) or family.lower() not in FAMILIES:
-        raise ModelError("family", family, choose_from(family, FAMILIES))
-    kind, confidence = FAMILIES[family.lower()], checked_confidence(confidence)
-    after, by, counts = _records(failures, censored, grouped)
-    exact, alive = after == by, by == np.inf
-    between = ~exact & ~alive
-    with np.errstate(divide="ignore"):
-        after, by = np.log(after), np.log(by)
-    last = np.where(alive, after, by)
-    centre = np.average(last, weights=counts)
-    start = kind._start(centre, math.sqrt(np.average((last - centre) ** 2, weights=counts)) or 1)
-    known = _fixed(fixed or {}, list(start))
-    held = {name: math.log(value) for name, value in known.items()}
-    if len(start) - len(known) == 2:
-        _check_spread(after, by)
-    deaths, survivors = (RecordSum(after[rows], counts[rows]) for rows in (exact, alive))
-    after, by, counts = after[between], by[between], counts[between]
-
-    def log_likelihood(**logs: float) -> Any:
-        logs |= held
-        total = deaths(lambda x: kind._log_density(x, **logs)) + survivors(lambda x: kind._log_tail(x, True, **logs))
-        if not len(counts):
-            return total
-        early, late = kind._log_tail(by, False, **logs), kind._log_tail(after, True, **logs)
-        rest = np.where(early < late, kind._log_tail(after, False, **logs), kind._log_tail(by, True, **logs))
-        tail = np.minimum(early, late)  # the difference is taken in the smaller tail
-        return total + counts @ (tail + np.log(-np.expm1(rest - tail)))
-
+    kind, confidence = family_of(family), checked_confidence(confidence)
+    sample = Sample(failures, censored, grouped, entry)
+    start = kind._start(*sample.moments())
+    known = checked_fixed(fixed or {}, list(start))
     free = {name: value for name, value in start.items() if name not in known}
-    return kind(Likelihood(log_likelihood, free), known, confidence)
+    function = partial(_log_likelihood, kind, sample, {name: math.log(value) for name, value in known.items()})
+    if not sample.failures:
+        return kind(_Survival(function, free), known, confidence)
+    if len(free) == 2:
+        _check_spread(sample.after, sample.by)
+    return kind(Likelihood(function, free), known, confidence)
 
 
-def ages(field: str, values: Any) -> Array:
-    """Return a list of finite ages, none negative, or refuse it by name."""
-    array = np.atleast_1d(floats(field, values))
-    if array.ndim != 1:
-        raise ModelError(field, values, "must be a flat list of numbers")
-    if len(array) > MOST_RECORDS:
-        raise LimitError(field, f"{len(array):,} records", f"is above the limit of {MOST_RECORDS:,}; group them")
-    if (wrong := ~((array >= 0) & (array < np.inf))).any():
-        raise ModelError(f"{field}[{wrong.argmax()}]", array[wrong][0], "must be finite, and 0 or more")
-    return array
+def family_of(name: str) -> type[LifetimeFit]:
+    """Return the class of a family's fits, or refuse its name."""
+    if not isinstance(name, str) or name.lower() not in FAMILIES:
+        raise ModelError("family", name, choose_from(name, FAMILIES))
+    return FAMILIES[name.lower()]
 
 
-def _records(failures: ArrayLike, censored: ArrayLike, grouped: ArrayLike) -> tuple[Array, Array, Array]:
-    """Bring all records to the form (after, by, count), with equal ones joined."""
-    died, seen, groups = ages("failures", failures), ages("censored", censored), floats("grouped", grouped)
-    if not died.all():
-        raise ModelError("failures", 0, "must be above 0; group a failure before the first look as (0, by, count)")
-    if groups.size and (groups.ndim != 2 or groups.shape[1] != 3):
-        raise ModelError("grouped", grouped, "must be a list of rows (after, by, count)")
-    after, by, counts = groups.reshape(-1, 3).T
-    wrong = (by < ages("grouped", after)) | (by == 0) | (ages("grouped", counts) % 1 != 0)
-    if wrong.any():
-        fix = "must be (after, by, count), with the ages in rising order, `by` above 0 and a whole count"
-        raise ModelError(f"grouped[{wrong.argmax()}]", groups[wrong][0], fix)
-    spans = np.column_stack([np.concatenate([died, seen, after]), np.concatenate([died, seen + np.inf, by])])
-    counts = np.concatenate([np.ones(len(died) + len(seen)), counts])
-    telling = (counts > 0) & ((spans[:, 0] > 0) | (spans[:, 1] < np.inf))
-    if not (spans[telling, 1] < np.inf).any():
-        raise ModelError("failures", None, "are needed to fit a lifetime; with none, fit a rate to the exposure")
-    spans, place = distinct_rows(spans[telling])
-    return spans[:, 0], spans[:, 1], np.bincount(place, counts[telling])
+def _log_likelihood(kind: type[LifetimeFit], sample: Sample, held: Mapping[str, float], /, **logs: float) -> Any:
+    return sample.log_likelihood(partial(kind._log_density, **logs, **held), partial(kind._log_tail, **logs, **held))
+
+
+class _Survival:
+    """The likelihood of records without a failure. It is the chance of just that, so its bounds are exact."""
+
+    maximum = 0.0
+
+    def __init__(self, function: Callable[..., Any], free: Mapping[str, float]) -> None:
+        if len(free) > 1 or free.keys() & {"shape", "sigma"}:
+            fix = (
+                "are needed to fit a lifetime; with none, fix its shape (--fix shape=2), or fit a rate to the exposure"
+            )
+            raise ModelError("failures", None, fix)
+        self._function, [(self._name, self._start)] = function, free.items()
+        self.estimates = {self._name: 0.0 if self._name == "rate" else math.inf}
+
+    def fuzzy(self, name: str, confidence: float) -> Estimated:
+        """Stack the one-sided intervals."""
+        return Estimated(self._intervals, self.estimates[name], confidence)
+
+    def _intervals(self, alphas: Array) -> Cut:
+        from scipy.optimize import brentq
+
+        def excess(x: float, alpha: float) -> float:
+            with np.errstate(all="ignore"):
+                return float(np.fmax(self._function(**{self._name: np.float64(x)}), -1e6)) - math.log(alpha / 2)
+
+        def bound(alpha: float) -> float:
+            for reach in 2.0 ** np.arange(10):
+                if excess(self._start - reach, alpha) * excess(self._start + reach, alpha) < 0:
+                    return math.exp(brentq(excess, self._start - reach, self._start + reach, (alpha,), xtol=1e-14))
+            raise ModelError(self._name, None, "has no bound, as the units were hardly watched; add records")
+
+        ends = np.array([bound(alpha) for alpha in alphas.ravel()]).reshape(alphas.shape)
+        return Cut(0 * ends, ends) if self._name == "rate" else Cut(ends, ends + np.inf)
 
 
 def _check_spread(reached: Array, failed_by: Array) -> None:
@@ -235,7 +241,8 @@ def _check_spread(reached: Array, failed_by: Array) -> None:
         raise ModelError("failures", None, fix)
 
 
-def _fixed(fixed: Mapping[str, float], names: list[str]) -> dict[str, float]:
+def checked_fixed(fixed: Mapping[str, float], names: list[str]) -> dict[str, float]:
+    """Return the parameters that are known, or refuse them."""
     if not isinstance(fixed, Mapping):
         raise ModelError("fixed", fixed, f"must give the value of a parameter by its name, {' or '.join(names)}")
     for name, value in fixed.items():

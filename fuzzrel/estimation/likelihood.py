@@ -19,6 +19,7 @@ from fuzzrel.numerics import Array
 from fuzzrel.uncertainty import Cut
 
 _REACH = 600.0  # the largest logarithm that is tried
+_FAR_REACH = 1e5  # and in the corners of a table, beyond the region
 _HOPELESS = -1e100  # stands for a log-likelihood that overflows
 _ROOT_TOLERANCE = 1e-6  # on the root of the deviance, before a last halving of the table's steps
 _MOST_HALVINGS = 9
@@ -50,9 +51,8 @@ class Likelihood:
     def fuzzy(self, name: str, confidence: float) -> Estimated:
         """Stack the profile-likelihood intervals of one parameter."""
         from scipy.interpolate import CubicSpline
-        from scipy.special import ndtri
 
-        limit, centre = -ndtri((1 - checked_confidence(confidence)) / 2), self._best[name]
+        limit, centre = widest_root(confidence), self._best[name]
 
         @cache
         def root(x: float) -> float:
@@ -81,6 +81,25 @@ class Likelihood:
             steps = np.sort(np.concatenate([left, left + 1]))
         return Estimated(partial(_intervals, spline), np.exp(centre), confidence)
 
+    def conditional(self, first: float, roots: Array) -> Array:
+        """Return the logarithms of the second parameter at which the deviance, with the first held, has these roots."""
+        from scipy.interpolate import PchipInterpolator, make_interp_spline
+
+        held, free = self._best
+        top, point = self._profile(held, first)
+
+        @cache
+        def root(x: float) -> float:
+            return math.copysign(math.sqrt(2 * max(top - self._along(point, free, x), 0)), x - point[free])
+
+        ends = (_reach(root, point[free], target, _FAR_REACH) for target in roots[[0, -1]])
+        x = np.unique([np.linspace(point[free], end, 5) for end in ends])
+        if (np.diff([root(each) for each in x]) <= 0).any():
+            raise ModelError(free, None, "has a likelihood with several peaks; try another family, or fix it")
+        x = PchipInterpolator([root(each) for each in x], x)(roots)
+        x[np.abs(roots) < 1e-12] = point[free]
+        return make_interp_spline([root(each) for each in x], x, 5)(roots)
+
     def _value(self, logs: Mapping[str, float]) -> float:
         with np.errstate(all="ignore"):
             value = float(self._function(**{name: np.float64(x) for name, x in logs.items()}))
@@ -95,6 +114,13 @@ class Likelihood:
 
     def _along(self, point: Mapping[str, float], name: str, x: float) -> float:
         return self._value({**point, name: x})
+
+
+def widest_root(confidence: float) -> float:
+    """Return the root of the deviance at the ends of an interval of this confidence."""
+    from scipy.special import ndtri
+
+    return -ndtri((1 - checked_confidence(confidence)) / 2)
 
 
 def _intervals(spline: Callable[[Array], Array], alphas: Array) -> Cut:
@@ -126,17 +152,17 @@ def _climb(function: Callable[[float], float], start: float) -> float:
     return best + h * slope / bend if abs(slope) < bend < 1e-4 else best
 
 
-def _reach(root: Callable[[float], float], centre: float, target: float) -> float:
-    """Find where the signed root of the deviance reaches `target`; the edge of the search if it never does."""
+def _reach(root: Callable[[float], float], centre: float, target: float, edge: float = _REACH) -> float:
+    """Find where the signed root of the deviance reaches `target`; the `edge` of the search if it never does."""
     from scipy.optimize import brentq
 
     near, step = centre, math.copysign(0.25, target)
-    while root(far := min(max(near + step, -_REACH), _REACH)) / target < 1:
-        if abs(far) == _REACH:
+    while root(far := min(max(near + step, -edge), edge)) / target < 1:
+        if abs(far) == edge:
             return far
         near, step = far, 2 * step
     end = brentq(lambda x: min(root(x) / target, 10) - 1, near, far, xtol=1e-13, rtol=1e-11)
-    return end if abs(root(end) / target - 1) < 1e-3 else math.copysign(_REACH, target)
+    return end if abs(root(end) / target - 1) < 1e-3 else math.copysign(edge, target)
 
 
 def _no_maximum(name: str) -> ModelError:

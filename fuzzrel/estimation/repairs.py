@@ -12,8 +12,9 @@ from numpy.typing import ArrayLike
 
 from fuzzrel.errors import ModelError
 from fuzzrel.estimation.confidence import CONFIDENCE, Estimated, checked_confidence
-from fuzzrel.estimation.lifetimes import LifetimeFit, ages
+from fuzzrel.estimation.lifetimes import LifetimeFit
 from fuzzrel.estimation.likelihood import Likelihood
+from fuzzrel.estimation.sample import ages
 from fuzzrel.models.lifetimes import Weibull
 from fuzzrel.numerics import Array, finite, floats, plain
 
@@ -122,7 +123,7 @@ class PowerLawFit(LifetimeFit, Weibull):
     def expected_failures(self, t: float, *, since: float = 0) -> Estimated:
         """Return the mean number of failures of one system between the ages `since` and `t`.
 
-        It has a profile likelihood of its own, so it is far tighter than a formula of the fuzzy shape and scale.
+        Its cuts are those of its own profile likelihood.
         """
         if not 0 <= finite("since", since) < finite("t", t):
             raise ModelError("t", t, f"must be above since = {since:g}, which must be 0 or more")

@@ -4,17 +4,18 @@ from __future__ import annotations
 
 import math
 import re
-import unicodedata
-import warnings
 from collections import Counter, defaultdict
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
-from fuzzrel.errors import FuzzrelWarning, LimitError, ModelError, listed
+from fuzzrel.errors import LimitError, ModelError, listed
 from fuzzrel.io.files import FilePath
-from fuzzrel.io.tables import Table, data_rows, key, read_table
+from fuzzrel.io.tables import Table, account, counted, data_rows, key, read_table, stated_unit
+from fuzzrel.io.tables.headings import bracketed, without_unit
+from fuzzrel.io.tables.table import spelling
+from fuzzrel.io.units import RATE, TIME, find_unit
 from fuzzrel.models.core.structure import MOST_COPIES
 
 MOST_PART_ROWS = 10_000
@@ -22,14 +23,21 @@ MOST_PART_ROWS = 10_000
 _COLUMNS = {
     "part": ("part", "kind", "component", "part name", "part type", "item", "name"),
     "subsystem": ("subsystem", "assembly", "block"),
-    "count": ("count", "quantity", "qty", "number", "n"),
+    "count": ("count", "quantity", "qty", "number", "n", "no of parts", "number of parts"),
     "mode": ("mode", "operating mode"),
     "shape": ("shape", "weibull shape"),
     "factor low": ("factor low", "factor lower", "factor min"),
     "factor": ("factor",),
     "factor high": ("factor high", "factor upper", "factor max"),
 }
+_DOUBTS = {
+    "redundancy|spares?|standby|needed|required|voting": "the structure is that of the model file",
+    "units?|uom": "rates are in the model's unit of time, unless their heading states another",
+}
 _RATE = re.compile(r"(?:failurerate|rate|lambda|λ)(?:at)?(?:level|u)?([0-9]{1,3})(?:per[a-z]+)?")
+_PLAIN = re.compile(
+    r"(?:[(\[]1? ?/|(?<![%\w]) ?per|_per)[ _]?[a-z]+[)\]]?$", re.IGNORECASE
+)  # per year, but not per 1000 h
 _UNIT = re.compile(r"[(\[][^()[\]]*(?:/|per|-1|⁻¹)[^()[\]]*[)\]]\s*$")
 
 
@@ -41,6 +49,8 @@ class PartsTables:
     lists: dict[str, Counter[str]] = field(default_factory=lambda: defaultdict(Counter))
     mentions: dict[str, tuple[Table, int, str]] = field(default_factory=dict)
     """The first cell that names each part."""
+    time_unit: str | None = None
+    """The unit to which rates are converted, where their headings state one."""
 
     def read(self, path: FilePath, sheet: str | None = None) -> None:
         """Add a table. A row with rates defines a kind, and a row with a subsystem puts parts of a kind into it."""
@@ -63,6 +73,23 @@ class PartsTables:
             self._define(table, names, rates, found)
         if found["subsystem"]:
             self._count(table, names, found["subsystem"], found["count"], found["mode"])
+        account(table, f"{counted(len(table), 'row')} of parts", doubts=_DOUBTS)
+
+    def _factors(self, table: Table, columns: list[str]) -> dict[str, float]:
+        """Return what brings each column of rates to the model's unit. Where that is not known, warn of a doubt."""
+        own, factors = find_unit(self.time_unit or ""), dict.fromkeys(columns, 1.0)
+        for column in columns:
+            unit = stated_unit(column, RATE)
+            if unit and own and own.dimension == TIME:
+                if table.find(*_COLUMNS["shape"]) and not math.isclose(unit.size * own.size, 1):
+                    fix = f"cannot be converted beside a shape; give the rates per {self.time_unit}"
+                    raise ModelError(f"column {column!r}", None, fix, table.source)
+                factors[column] = unit.size * own.size
+            elif unit and (unit != stated_unit(columns[0], RATE) or not _PLAIN.search(column)):
+                table.warn(f"column {column!r} is not converted; state the model's time_unit")
+            elif not unit and any(not text.isdigit() for text in bracketed(column)):
+                table.warn(f"column {column!r} is not converted, as it states no known unit of a rate")
+        return factors
 
     def _define(self, table: Table, names: list[str], columns: list[str], found: dict[str, str | None]) -> None:
         def numbers(column: str | None) -> list[float]:
@@ -70,9 +97,8 @@ class PartsTables:
 
         modes = table.texts(found["mode"], missing="") if found["mode"] else [""] * len(table)
         factors = zip(*(numbers(found[role]) for role in ("factor low", "factor", "factor high")), strict=True)
-        rows = zip(
-            names, modes, zip(*map(numbers, columns), strict=True), numbers(found["shape"]), factors, strict=True
-        )
+        converted = ((np.array(numbers(x)) * factor).tolist() for x, factor in self._factors(table, columns).items())
+        rows = zip(names, modes, zip(*converted, strict=True), numbers(found["shape"]), factors, strict=True)
         for row, (name, mode, rates, shape, factor) in enumerate(rows):
             if np.isnan(rates).all():
                 continue
@@ -114,23 +140,23 @@ def _warn_of_doubts(table: Table, names: list[str], found: dict[str, str | None]
     for role, given in (("parts", names), ("subsystems", dict.fromkeys(places))):
         seen: dict[str, str] = {}
         if twins := [
-            f"{first!r} and {name!r}" for name in given if (first := seen.setdefault(_fold(name), name)) != name
+            f"{first!r} and {name!r}" for name in given if (first := seen.setdefault(spelling(name), name)) != name
         ]:
             doubts.append(f"{listed(twins)} are taken as different {role}")
     unread = [repr(heading) for heading in table.header if heading not in (*found.values(), *rates)]
     if unread and found["subsystem"] and not found["count"]:
         doubts.append(f"there is no column 'count', so each row is one part; not read: {listed(unread)}")
     for doubt in doubts:
-        warnings.warn(f"{table.source}: {doubt}", FuzzrelWarning, stacklevel=3)
-
-
-def _fold(name: str) -> str:
-    return unicodedata.normalize("NFKC", name).casefold().rstrip(".")
+        table.warn(doubt)
 
 
 def _rate_columns(table: Table) -> list[str]:
     """Return the headings of the rates, from level 1 up."""
-    levels = [(int(m[1]), heading) for heading in table.header if (m := _RATE.fullmatch(key(_UNIT.sub("", heading))))]
+    levels = [
+        (int(m[1]), heading)
+        for heading in table.header
+        if (m := _RATE.fullmatch(key(_UNIT.sub("", without_unit(heading)))))
+    ]
     if not levels and (single := table.find("rate", "failure rate", "lambda")):
         return [single]
     if [level for level, _ in sorted(levels)] != list(range(1, len(levels) + 1)):

@@ -2,40 +2,28 @@
 
 from __future__ import annotations
 
-import re
-import warnings
-from collections.abc import Mapping
+import copy
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 
-from fuzzrel.errors import FuzzrelWarning, LimitError, ModelError, choose_from, listed
+from fuzzrel.errors import LimitError, ModelError, choose_from
 from fuzzrel.estimation import LifetimeFit, RepairHistory, fit_lifetime, fit_power_law
 from fuzzrel.estimation.confidence import CONFIDENCE
-from fuzzrel.estimation.lifetimes import FAMILIES, MOST_RECORDS
+from fuzzrel.estimation.lifetimes import FAMILIES
+from fuzzrel.estimation.pooling import unlike_rates
+from fuzzrel.estimation.sample import MOST_RECORDS
 from fuzzrel.io.files import FilePath
-from fuzzrel.io.tables import Table, data_rows, key, read_table
+from fuzzrel.io.record_columns import ROLES, Columns, checked_columns
+from fuzzrel.io.tables import account, counted, data_rows, filters, key, read_table
 from fuzzrel.numerics import Array
 
 LAWS = (*FAMILIES, "power-law")
-ROLES = {
-    "age": ("age", "time", "t", "failure time", "time to failure", "ttf", "lifetime", "life", "hours", "cycles"),
-    "gap": ("gap", "time between failures", "tbf", "interarrival", "interarrival time", "interval"),
-    "event": ("event", "status", "state", "failed", "failure", "outcome"),
-    "censored": ("censored", "censor", "censoring", "cens", "suspended", "suspension", "right censored"),
-    "system": ("system", "unit", "id", "system id", "unit id", "serial", "machine", "engine", "asset"),
-    "count": ("count", "quantity", "qty", "number", "n", "frequency"),
-    "after": ("after", "from", "left", "lower"),
-    "by": ("by", "to", "right", "upper"),
-    "failures": ("failures", "number of failures"),
-    "exposure": ("exposure", "time at risk", "operating time", "operating hours", "unit hours"),
-    "value": ("value", "x"),
-}
-_TIME_UNIT = r"(?:in)?(?:h|hrs?|hours?|d|days?|weeks?|months?|y|yrs?|years?|min|minutes|sec|seconds|cycles|km|miles)"
-_YES, _NO = {"1", "yes", "y", "true"}, {"0", "no", "n", "false"}
-_WORDS = {
-    "failure": {"failure", "failed", "fail", "f", "repair", "repaired", "replacement", "replaced"},
-    "end": {"end", "censored", "rightcensored", "c", "suspended", "suspension", "s", "survived", "working", "running"},
-    "start": {"start", "entry"},
+_DOUBTS = {
+    "tag|asset|equipment|serial|vehicle|location": "all rows are pooled; use --by, or name it as the system",
+    "class|type|model|make|manufacturer|vendor|group|mode|cause|batch|lot": "all rows are pooled; use --by or --where",
+    "entry|start|installed|truncation|truncated": "units count as watched from new; name any such age as the entry",
+    "units?|uom": "all times are taken to be in one unit",
 }
 
 
@@ -43,29 +31,27 @@ class Records:
     """A table of failure records, whose columns are found by their headings or named in `columns`, by role.
 
     A row has an `age`, or the `gap` since the row before it, and an `event`: "failure" (the default), "end" of
-    observation or "start". It may name its `system` and have a `count`. Other tables hold ages `after` and `by`
-    which units failed, or `failures` and `exposure`, or a `value` for each age.
+    observation or "start". It may name its `system`, and have a `count` and an age at `entry` into observation. Other
+    tables hold ages `after` and `by` which units failed, or `failures` and `exposure`, or a `value` for each age.
+
+    `where` keeps the rows with a given text in a column, as {"mode": ["wear", "crack"]}; "!wear" excludes one. Times
+    whose heading states a unit are converted to `time_unit`, if that is given.
     """
 
-    def __init__(self, path: FilePath, *, columns: Mapping[str, str] | None = None, sheet: str | None = None) -> None:
-        named = {} if columns is None else columns
-        if not isinstance(named, Mapping) or not all(isinstance(heading, str) for heading in named.values()):
-            raise ModelError("columns", columns, "must give a heading for each role, such as 'Run hours' for age")
-        for role in named.keys() - ROLES.keys():
-            raise ModelError("columns", role, f"is not the role of a column; {choose_from(role, ROLES)}")
+    def __init__(
+        self,
+        path: FilePath,
+        *,
+        columns: Mapping[str, str] | None = None,
+        sheet: str | None = None,
+        where: filters.Filter | None = None,
+        time_unit: str | None = None,
+    ) -> None:
+        named = checked_columns(columns, ROLES)
         expected = [*named.values(), *(name for names in ROLES.values() for name in names)]
-        self._table = table = data_rows(read_table(path, expect=expected, sheet=sheet))
-        self._found = {role: table.column(heading) for role, heading in named.items()}
-        for role, names in ROLES.items():
-            heading = None if role in named else _find(table, names)
-            if heading and heading not in self._found.values() and not (role == "age" and "gap" in named):
-                self._found[role] = heading
-        if len(table.header) == 1 and not self._found:
-            self._found["age"] = table.header[0]
-        unused = [heading for heading in table.header if heading not in self._found.values()]
-        if unused and self._found and not self._found.keys() & {"event", "censored", "by", "failures", "value"}:
-            advice = f"if one of {listed(unused)} marks survivors, name it as the event"
-            warnings.warn(f"{table.source}: every row is read as a failure; {advice}", FuzzrelWarning, stacklevel=2)
+        self._table = filters.where(data_rows(read_table(path, expect=expected, sheet=sheet)), where)
+        self._columns = Columns(self._table, named, time_unit)
+        self._found, self._accounted = self._columns.found, False
 
     @property
     def columns(self) -> dict[str, str]:
@@ -77,7 +63,18 @@ class Records:
         """Whether the rows are events in the lives of repaired systems, rather than one life each."""
         if "gap" in self._found or "system" not in self._found:
             return "gap" in self._found
-        return len(set(self._table.texts(self._found["system"]))) < len(self._table)
+        return len(set(self._columns.systems())) < len(self._table)
+
+    def groups(self, by: str) -> dict[str, Records]:
+        """Return the records of each name in a column, which `by` gives by its heading or its role."""
+        role = "system" if by in ("asset", "tag") else by
+        heading = self._table.find(by) or self._found.get(role) or self._table.column(by)
+        groups = {}
+        for name, rows in members(self._table.names(heading)).items():
+            groups[name] = group = copy.copy(self)
+            group._columns = copy.copy(self._columns)
+            group._table = group._columns.table = self._table.rows_at(rows, f"{self._table.source}, {name}")
+        return groups
 
     def fit(
         self, family: str, *, fixed: Mapping[str, float] | None = None, confidence: float = CONFIDENCE
@@ -89,22 +86,19 @@ class Records:
             return fit_lifetime(grouped=self.lifetimes(), family=family, fixed=fixed, confidence=confidence)
         if fixed:
             raise ModelError("fixed", fixed, "goes with a family of lifetimes, not with the power law")
-        return fit_power_law(self.histories(), confidence=confidence)
+        law = fit_power_law(systems := self.histories(), confidence=confidence)
+        self._check_histories(systems, law.estimates["shape"])
+        return law
 
     def histories(self) -> list[RepairHistory]:
         """Return the history of each system."""
-        by_gaps = "gap" in self._found and "age" not in self._found
-        role = "gap" if by_gaps else "age"
-        times, events, counts = self._numbers(role), self._events(), self._counts()
-        names = self._table.texts(self._found["system"]) if "system" in self._found else [""] * len(times)
-        members: dict[str, list[int]] = {}
-        for row, name in enumerate(names):
-            members.setdefault(name, []).append(row)
-        histories = []
-        for name, own in members.items():
+        role = "gap" if "gap" in self._found and "age" not in self._found else "age"
+        times, events, counts = self._columns.times(role), self._columns.events(), self._columns.counts()
+        entries, histories = self._entries(), []
+        for name, own in members(self._columns.systems()).items():
             rows = np.array(own)
-            if by_gaps:
-                times[rows] = np.cumsum(times[rows])
+            if role == "gap":
+                times[rows] = entries[rows].min() + np.cumsum(times[rows])
             failures, marks = rows[events[rows] == "failure"], {}
             for row in failures[1:][np.diff(times[failures]) < 0]:
                 fix = "is below the age of the failure before it; sort the rows, or name the column as the gap"
@@ -114,48 +108,43 @@ class Records:
                     fix = f"is a second {events[row]} of one system; give each system a name in a column 'system'"
                     raise self._table.error(row, self._found[role], fix)
                 marks[str(events[row])] = times[row]
+            marks.setdefault("start", self._start(rows, entries, times))
             if counts[failures].sum() > MOST_RECORDS:
                 raise LimitError("count", counts.sum(), f"is above the limit of {MOST_RECORDS:,}", self._table.source)
             try:
                 histories.append(RepairHistory(times[failures].repeat(counts[failures]), name=name, **marks))
             except ModelError as error:
                 raise error.located(source=self._table.source) from None
+        self._account(sum(len(system.failures) for system in histories), f"of {counted(len(histories), 'system')}")
         return histories
 
     def lifetimes(self) -> Array:
-        """Return rows (after, by, count), as `fit_lifetime` takes them for `grouped`.
+        """Return rows (after, by, count), as `fit_lifetime` takes them for `grouped`, and any late entry as a fourth.
 
         Of repaired systems these are the times between failures, as if each repair made the system new.
         """
-        if "after" in self._found and "by" in self._found:
-            after, by = self._numbers("after", missing=0), self._table.values(self._found["by"])
-            endless = np.array([key(str(cell)) in ("", "inf", "infinity", "na") for cell in by])
-            ends = np.full(len(by), np.inf)
-            ends[~endless] = self._table.select(~endless).numbers(self._found["by"], least=0)
-            for row in np.flatnonzero((ends < after) | (ends == 0)).tolist():
-                raise self._table.error(row, self._found["by"], "must be above 0, and not below the age before it")
-            return np.column_stack([after, ends, self._counts("count" if "count" in self._found else "failures")])
-        if self.repairable:
-            return np.vstack([_renewals(history) for history in self.histories()])
-        times, events = self._numbers("age"), self._events()
-        for row in np.flatnonzero((events == "start") | ((events == "failure") & (times == 0))).tolist():
-            raise self._table.error(row, self._found["age"], "must be the age of a failure, above 0, or of a survivor")
-        return np.column_stack([times, np.where(events == "failure", times, np.inf), self._counts()])
+        lives = self._lives()
+        return lives if lives[:, 3].any() else lives[:, :3]
 
     def exposure(self) -> tuple[int, float, bool]:
         """Return the failures, the total time at risk, and whether the record is one that ends at a failure."""
         if "failures" in self._found and "by" not in self._found:
-            time = self._numbers("exposure" if "exposure" in self._found or "age" not in self._found else "age")
-            return int(self._counts("failures").sum()), float(time.sum()), False
+            time = self._columns.times("exposure" if "exposure" in self._found or "age" not in self._found else "age")
+            failures = self._columns.counts("failures")
+            lines = [f"row {line}" for line, _ in self._table.rows]
+            names = self._table.texts(self._found["system"], missing="") if "system" in self._found else lines
+            self._check_pooling("rows", names, failures.tolist(), time.tolist())
+            self._account(failures.sum(), f"in a time of {time.sum():.7g}")
+            return int(failures.sum()), float(time.sum()), False
         if self.repairable:
-            systems = self.histories()
+            self._check_histories(systems := self.histories())
             stopped = all(system.end in system.failures[-1:] for system in systems)
             return sum(len(s.failures) for s in systems), sum(s.end - s.start for s in systems), stopped
-        after, by, counts = self.lifetimes().T
+        after, by, counts, entries = self._lives().T
         if ((after < by) & (by < np.inf)).any():
             fix = "give no exact time at risk; fit the exponential family instead"
             raise ModelError("grouped records", None, fix, self._table.source)
-        return int(counts[after == by].sum()), float(after @ counts), bool((after == by).all())
+        return int(counts[after == by].sum()), float((after - entries) @ counts), bool((after == by).all())
 
     def series(self) -> tuple[Array | None, Array]:
         """Return times, if there are any, and values: those of the table, or the gaps between one system's failures.
@@ -163,7 +152,10 @@ class Records:
         Failures at one age count as one stoppage.
         """
         if "value" in self._found:
-            return self._numbers("age") if "age" in self._found else None, self._numbers("value")
+            times = self._columns.times("age") if "age" in self._found else None
+            values = self._table.numbers(self._found["value"], least=0)
+            account(self._table, counted(len(values), "value"), doubts=_DOUBTS)
+            return times, values
         first, *others = self.histories()
         if others:
             fix = "a trend in the gaps is that of one system; keep its rows only, or fit the power law"
@@ -171,49 +163,81 @@ class Records:
         ages = np.unique(first.failures)
         return ages, np.diff(ages, prepend=first.start)
 
-    def _numbers(self, role: str, missing: float | None = None) -> Array:
-        heading = self._found.get(role) or self._table.column(role, option=f"--column {role}=HEADING")
-        return self._table.numbers(heading, least=0, missing=missing)
+    def _lives(self) -> Array:
+        """Return rows (after, by, count, entry)."""
+        if "after" in self._found and "by" in self._found:
+            after, by, counts = self._inspections()
+        elif self.repairable:
+            systems = self.histories()
+            if all(system.failures.tolist() in ([], [system.end]) for system in systems):  # none was repaired
+                return np.array([(s.end, s.end if len(s.failures) else np.inf, 1, s.start) for s in systems])
+            self._check_histories(systems)
+            return renewals(systems)
+        else:
+            after, events, counts = self._columns.times("age"), self._columns.events(), self._columns.counts()
+            for row in np.flatnonzero((events == "start") | ((events == "failure") & (after == 0))).tolist():
+                fix = "must be the age of a failure, above 0, or of a survivor"
+                raise self._table.error(row, self._found["age"], fix)
+            by = np.where(events == "failure", after, np.inf)
+        entries = self._entries()
+        for row in np.flatnonzero((entries > after) | (entries == by)).tolist():
+            raise self._table.error(row, self._found["entry"], "must come before the age at which the row ends")
+        late = f", {counts[entries > 0].sum():,} entered late" if entries.any() else ""
+        self._account(counts[by < np.inf].sum(), f"and {counted(counts[by == np.inf].sum(), 'survivor')}{late}")
+        return np.column_stack([after, by, counts, entries])
 
-    def _counts(self, role: str = "count") -> Array:
-        if role not in self._found:
-            return np.ones(len(self._table), dtype=int)
-        counts = self._table.numbers(self._found[role], least=0, most=1e12)
-        for row in np.flatnonzero(counts % 1).tolist():
-            raise self._table.error(row, self._found[role], "must be a whole number")
-        return counts.astype(int)
+    def _inspections(self) -> tuple[Array, Array, Array]:
+        heading = self._found["by"]
+        after, by = self._columns.times("after", missing=0), self._table.values(heading)
+        endless = np.array([key(str(cell)) in ("", "inf", "infinity", "na") for cell in by])
+        ends = np.full(len(by), np.inf)
+        ends[~endless] = self._table.select(~endless).numbers(heading, least=0) * self._columns.factor(heading)
+        for row in np.flatnonzero((ends < after) | (ends == 0)).tolist():
+            raise self._table.error(row, heading, "must be above 0, and not below the age before it")
+        return after, ends, self._columns.counts("count" if "count" in self._found else "failures")
 
-    def _events(self) -> Array:
-        role = next((role for role in ("event", "censored") if role in self._found), None)
-        if role is None:
-            return np.full(len(self._table), "failure")
-        yes, no = ("failure", "end") if role == "event" else ("end", "failure")
-        meaning = {word: event for event, words in _WORDS.items() for word in words}
-        meaning |= dict.fromkeys(_YES, yes) | dict.fromkeys(_NO, no)
-        cells = self._table.values(self._found[role])
-        words = [key(cell) if isinstance(cell, str) else str(cell) for cell in cells]
-        for row in (row for row, word in enumerate(words) if word not in meaning):
-            raise self._table.error(
-                row, self._found[role], f"must be failure, end or start; or 1 for {yes}, 0 for {no}"
-            )
-        return np.array([meaning[word] for word in words])
+    def _entries(self) -> Array:
+        return self._columns.times("entry", missing=0) if "entry" in self._found else np.zeros(len(self._table))
+
+    def _start(self, rows: Array, entries: Array, times: Array) -> float:
+        """Return the age from which a system was watched. Each later row may repeat it, or enter where one ended."""
+        for row in rows[~np.isin(entries[rows], [0, entries[rows[0]], *times[rows]])]:
+            fix = "leaves a gap in the watch on one system; give each stretch a name of its own"
+            raise self._table.error(row, self._found["entry"], fix)
+        return float(entries[rows[0]])
+
+    def _check_histories(self, systems: Sequence[RepairHistory], shape: float = 1) -> None:
+        longest = max(system.end for system in systems) or 1
+        spans = [(system.end / longest) ** shape - (system.start / longest) ** shape for system in systems]
+        self._check_pooling("systems", [s.name for s in systems], [len(s.failures) for s in systems], spans)
+
+    def _check_pooling(self, what: str, names: list[str], failures: list[int], exposures: list[float]) -> None:
+        if difference := unlike_rates(names, failures, exposures):
+            self._table.warn(f"the {what} are pooled, but {difference}; fit them apart with --by")
+
+    def _account(self, failures: int, rest: str) -> None:
+        if not self._accounted:
+            self._accounted = True
+            account(self._table, f"{counted(failures, 'failure')} {rest}", doubts=_DOUBTS)
 
 
-def _find(table: Table, names: tuple[str, ...]) -> str | None:
-    """Find a column by its synonyms, which a unit of time may follow, as in "age_days"."""
-    for name in names:
-        if found := table.find(name):
-            return found
-        timed = [text for text in table.header if re.fullmatch(key(name) + _TIME_UNIT, key(text.split(" (")[0]))]
-        if len(name) > 2 and len(timed) == 1:
-            return timed[0]
-    return None
+def members(names: Iterable[str]) -> dict[str, list[int]]:
+    """Return the places at which each name stands."""
+    places: dict[str, list[int]] = {}
+    for row, name in enumerate(names):
+        places.setdefault(name, []).append(row)
+    return places
 
 
-def _renewals(history: RepairHistory) -> Array:
-    """Return the gaps of one system as rows (after, by, count), with the time since its last failure as a survivor."""
-    gaps, rest = history.gaps[history.gaps > 0], history.end - history.failures.max(initial=history.start)
-    rows = np.column_stack([np.append(gaps, rest), np.append(gaps, np.inf), np.ones(len(gaps) + 1)])
-    if history.start:  # the first gap began before observation did, so it is known only to be longer
-        rows[0, 1] = np.inf
-    return rows
+def renewals(histories: Iterable[RepairHistory], *, from_new: bool = True) -> Array:
+    """Return the gaps of systems as rows (after, by, count, 0), with the time since each last failure as a survivor."""
+    parts = []
+    for history in histories:
+        gaps, rest = history.gaps[history.gaps > 0], history.end - history.failures.max(initial=history.start)
+        rows = np.column_stack([np.append(gaps, rest), np.append(gaps, np.inf), np.tile([1, 0], (len(gaps) + 1, 1))])
+        if (
+            history.start or not from_new
+        ):  # the first gap began before observation did, so it is only known to be longer
+            rows[0, 1] = np.inf
+        parts.append(rows)
+    return np.vstack(parts)

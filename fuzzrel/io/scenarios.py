@@ -7,7 +7,7 @@ from typing import Any
 
 from fuzzrel.errors import ModelError
 from fuzzrel.io.files import FilePath
-from fuzzrel.io.tables import Table, read_table
+from fuzzrel.io.tables import Table, account, counted, read_table
 from fuzzrel.uncertainty.fuzzy import Interval, Trapezoidal, Triangular
 
 _WORDS = ("scenario", "time", "demand", "spread")
@@ -28,6 +28,7 @@ def read_scenarios(path: FilePath) -> list[dict[str, Any]]:
         if name in columns:
             raise ModelError(f"column {heading!r}", None, "is given twice; remove one", table.source)
         columns[name] = table.texts(heading, missing="") if name == "scenario" else _values(table, heading)
+    account(table, counted(len(table), "scenario"), numbers=False)
     return [{name: cells[row] for name, cells in columns.items() if cells[row] != ""} for row in range(len(table))]
 
 

@@ -47,7 +47,7 @@ def test_indices_are_the_same_through_a_scheduler_address(client):
 
 
 def test_an_address_where_no_scheduler_listens_is_refused(monkeypatch):
-    monkeypatch.setattr("fuzzrel.analysis.executors._CONNECT_SECONDS", 0.2)
+    monkeypatch.setattr("fuzzrel.solvers.executors._CONNECT_SECONDS", 0.2)
     with socket.socket() as reserved:
         reserved.bind(("127.0.0.1", 0))
         with pytest.raises(fr.ModelError, match="cannot be reached"):

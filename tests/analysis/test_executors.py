@@ -10,7 +10,7 @@ import pytest
 
 from fuzzrel import FuzzrelWarning, LimitError, ModelError
 from fuzzrel.analysis import LostWorkerError
-from fuzzrel.analysis.executors import completed, run
+from fuzzrel.solvers.executors import completed, run
 
 
 def test_a_closure_runs_in_other_processes_and_its_warnings_come_back():
@@ -59,7 +59,7 @@ def test_bad_workers_are_refused(workers, error):
 def test_workers_end_when_their_parent_is_killed():
     script = """
 import os, signal, time
-from fuzzrel.analysis.executors import run
+from fuzzrel.solvers.executors import run
 parent = os.getpid()
 run(lambda first: first and os.kill(parent, signal.SIGKILL) or time.sleep(90), [True, False], workers=2)
 """

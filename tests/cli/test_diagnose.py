@@ -62,7 +62,7 @@ def test_a_row_of_totals_is_no_observation(diagnose):
     ("arguments", "signals", "message"),
     [
         (["pump-faults"], SIGNALS.replace("flow", "speed"), "column 'flow': is not in the table"),
-        (["pump-faults"], SIGNALS.replace(";98", ";"), "row 3, column 'flow': has no value"),
+        (["pump-faults"], "vibration,heat,flow\n1,2,\n", "row 2, column 'flow': has no value"),
         (["pump-faults", "--label", "fault"], SIGNALS + "s", "row 4, column 'fault' = 'bearings'"),
         (["pump-faults", "--strengths"], SIGNALS, "--strengths"),
         (["heat", "--label", "fault"], SIGNALS, "for a tree only"),

@@ -42,8 +42,7 @@ def test_several_systems_with_late_starts_against_a_direct_search():
     fit = fit_power_law(systems)
     assert [*fit.estimates.values(), fit.log_likelihood] == approx([*best.x, -best.fun])
     assert fit.intensity(80).estimate == approx(fit.hazard(80).nominal())
-    box, own = fit.hazard(80).cut(0.1), fit.intensity(80).cut(0.1)
-    assert box.lower < own.lower < own.upper < box.upper
+    assert fit.hazard(80).cut(0.1) == approx(fit.intensity(80).cut(0.1), rel=1e-5)
     assert len(fit.plot().lines) == 2
 
 

@@ -12,12 +12,12 @@ from typing import Any, Protocol, TypeAlias
 
 from numpy.typing import ArrayLike
 
-from fuzzrel.analysis.executors import Workers, completed
 from fuzzrel.analysis.sweeping import scenarios
 from fuzzrel.analysis.sweeping.scenarios import Scenario, Subject
 from fuzzrel.analysis.sweeping.table import BOOKKEEPING, FIGURES, Row, Sweep
 from fuzzrel.errors import FuzzrelError, FuzzrelWarning, LimitError, ModelError
 from fuzzrel.numerics import is_number
+from fuzzrel.solvers.executors import Workers, completed
 from fuzzrel.uncertainty.cuts import levels
 
 MOST_ROWS = 2_000_000

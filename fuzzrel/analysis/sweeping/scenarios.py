@@ -78,6 +78,19 @@ def check_names(subject: Subject, names: Iterable[str]) -> None:
             raise ModelError("vary", name, f"is not an input; {choose_from(name, known)}")
 
 
+def respelt(results: Sequence[Result], scenarios: Sequence[Scenario]) -> list[dict[str, Any]]:
+    """Give the names in a table of scenarios the letter case of the inputs, where only one of those fits."""
+    known = list(dict.fromkeys(name for result in results for name in _settings(result)))
+    spelt: dict[str, str] = {}
+    for name in dict.fromkeys(name for scenario in scenarios for name in scenario):
+        fitting = [own for own in known if own.casefold() == name.casefold()]
+        own = fitting[0] if len(fitting) == 1 else name
+        if own in spelt.values():
+            raise ModelError("vary", name, "is given twice, in two spellings; keep one")
+        spelt[name] = own
+    return [{spelt[name]: value for name, value in scenario.items()} for scenario in scenarios]
+
+
 def at_point(subject: Subject, point: Scenario) -> list[Result]:
     """Return the results in one scenario. A name that one of several results lacks leaves that one as it is."""
     if not callable(subject):

@@ -8,12 +8,13 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
+import numpy as np
 
 from fuzzrel.cli import options
 from fuzzrel.cli.output import Output
-from fuzzrel.errors import FuzzrelWarning, ModelError, choose_from
+from fuzzrel.errors import FuzzrelWarning, ModelError, choose_from, listed
 from fuzzrel.io import read_model
-from fuzzrel.io.tables import Table, data_rows, read_table
+from fuzzrel.io.tables import Table, account, counted, data_rows, read_table
 
 if TYPE_CHECKING:
     from fuzzrel.diagnosis import Diagnosis, Inference
@@ -24,6 +25,7 @@ Columns = list[tuple[str, list[Any]]]
 @click.command()
 @click.argument("rules", type=options.FILE)
 @click.argument("signals", type=options.FILE)
+@options.settings
 @click.option("--keep", metavar="COLUMN", multiple=True, help="Copy a column, such as a time; may be repeated.")
 @click.option("--label", metavar="COLUMN", help="For a tree: the true classes, against which it is scored.")
 @click.option("--strengths", is_flag=True, help="For rules that give a number: add the strength of each rule.")
@@ -33,6 +35,7 @@ Columns = list[tuple[str, list[Any]]]
 def diagnose(
     rules: Path,
     signals: Path,
+    settings: dict[str, Any],
     keep: tuple[str, ...],
     label: str | None,
     strengths: bool,
@@ -45,7 +48,7 @@ def diagnose(
 
     output = Output(as_json, path)
     output.check([rules, signals])
-    model = read_model(rules).model
+    model = read_model(rules, settings=settings).model
     if not isinstance(model, ClassificationTree | Mamdani | TakagiSugeno):
         raise ModelError(str(rules), None, "holds no rules; `fuzzrel example pump-faults` writes a file to start from")
     tree = isinstance(model, ClassificationTree)
@@ -54,7 +57,7 @@ def diagnose(
         raise ModelError(flag, None, f"is for {kind} only; leave it out")
 
     table = data_rows(read_table(signals, expect=model.signals, sheet=sheet))
-    readings = {name: table.numbers(heading) for name, heading in _headings(table, model.signals).items()}
+    table, readings = _readings(table, model.signals)
     kept = dict.fromkeys(table.column(name) for name in (*keep, *filter(None, [label])))
     columns: Columns = [("row", [line for line, _ in table.rows])]
     if isinstance(model, ClassificationTree):
@@ -71,9 +74,27 @@ def diagnose(
     taken = {name for name, _ in (*columns, *answers)}
     columns += [(f"{name} (given)" if name in taken else name, table.texts(name, missing="")) for name in kept]
     names, cells = zip(*columns, *answers, strict=True)
+    account(table, counted(len(table), "row"), numbers=False)
     output.rows([dict(zip(names, row, strict=True)) for row in zip(*cells, strict=True)])
     if counts:
         click.echo(", ".join(f"{count:,} {outcome}" for outcome, count in counts.items()), err=True)
+
+
+def _readings(table: Table, signals: tuple[str, ...]) -> tuple[Table, dict[str, Any]]:
+    """Return the rows in which every signal is a number, and the signals there. A gap costs its own row only."""
+    headings = _headings(table, signals)
+    readings = {name: table.numbers(heading, missing=np.nan, unreadable=np.nan) for name, heading in headings.items()}
+    gaps = np.isnan(list(readings.values()))
+    if (whole := ~gaps.any(axis=0)).all():
+        return table, readings
+    row = int(whole.argmin())
+    first = table.error(row, list(headings.values())[gaps[:, row].argmax()], "has no value, or is not a number")
+    if not whole.any():
+        raise first
+    lines = listed(table.rows[row][0] for row in np.flatnonzero(~whole))
+    warnings.warn(f"{first}; left out for a bad reading: row {lines}", FuzzrelWarning, stacklevel=1)
+    table.left_out.append(f"row {lines}")
+    return table.select(whole), {name: values[whole] for name, values in readings.items()}
 
 
 def _headings(table: Table, signals: tuple[str, ...]) -> dict[str, str]:

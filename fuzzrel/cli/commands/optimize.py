@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import replace
-from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import click
@@ -14,7 +13,6 @@ from fuzzrel.cli import options
 from fuzzrel.cli.output import Output, Rows
 from fuzzrel.cli.terminal import print_table, printable
 from fuzzrel.errors import ModelError
-from fuzzrel.io import read_model
 
 if TYPE_CHECKING:
     from fuzzrel.io.model_file import ModelFile
@@ -25,7 +23,7 @@ _HEADINGS = {"crisp": "crisp optimum", "crisp_under_criterion": "crisp optimum, 
 
 
 @click.command()
-@options.model
+@options.source
 @click.option("--target", type=float, metavar="P", help="The availability or reliability to be met, such as 0.99.")
 @click.option("--objective", metavar="NAME", help="For intervals: cost_rate, cost_per_uptime, availability, interval.")
 @click.option("--criterion", metavar="NAME", help="worst-case (default), expected-value, credibility, most-plausible.")
@@ -34,11 +32,11 @@ _HEADINGS = {"crisp": "crisp optimum", "crisp_under_criterion": "crisp optimum, 
 @click.option("--front", metavar="LOW,HIGH", help="List each design that is cheapest for a target in this range.")
 @options.spread
 @options.output
-def optimize(model: Path, front: str | None, spread: float, output: Output, **flags: Any) -> None:
+def optimize(model: options.ModelSource, front: str | None, spread: float, output: Output, **flags: Any) -> None:
     """Choose the best maintenance interval, stock or design, and show what the uncertainty costs."""
     from fuzzrel.io.decision_tables import DecisionDocument
 
-    opened = read_model(model, spread=spread)
+    opened = model.read(spread)
     output.check(opened.sources)
     if not isinstance(document := opened._document, DecisionDocument):
         kind = getattr(document, "kind", "fault-tree")

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -13,7 +12,6 @@ from fuzzrel.cli import options
 from fuzzrel.cli.output import Output
 from fuzzrel.cli.terminal import print_table
 from fuzzrel.errors import ModelError
-from fuzzrel.io import read_model
 
 if TYPE_CHECKING:
     from fuzzrel.propagation.result import Result
@@ -24,7 +22,7 @@ _UNPRINTED = ("lower_side", "upper_side", "outer_lower", "outer_upper", "method"
 
 
 @click.command()
-@options.model
+@options.source
 @options.quantity
 @click.option(
     "--method",
@@ -41,7 +39,7 @@ _UNPRINTED = ("lower_side", "upper_side", "outer_lower", "outer_upper", "method"
 @options.workers
 @options.output
 def sensitivity(
-    model: Path,
+    model: options.ModelSource,
     quantities: list[str],
     method: str,
     t: Any,
@@ -58,7 +56,7 @@ def sensitivity(
     """
     if samples and method not in _SAMPLING:
         raise ModelError("--samples", samples, f"has no meaning for {method}; use it with {', '.join(_SAMPLING)}")
-    opened = read_model(model, spread=spread)
+    opened = model.read(spread)
     output.check(opened.sources)
     results = opened.results(quantities, t=t, method="extension")[: len(quantities) or 1]
     results = [result.with_options(seed=seed) for result in results]

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from pathlib import Path
 from typing import Any
 
 import click
@@ -12,13 +11,12 @@ from fuzzrel.cli import options
 from fuzzrel.cli.output import Output
 from fuzzrel.cli.terminal import print_table, printable
 from fuzzrel.errors import ModelError
-from fuzzrel.io import read_model
 
 _UNPRINTED = ("quantity", "method", "confidence", "runs", "p_value")
 
 
 @click.command()
-@options.model
+@options.source
 @options.time
 @options.quantity
 @click.option("--runs", type=int, metavar="N", help="Runs to make (100000); with --precision, the most allowed.")
@@ -30,9 +28,9 @@ _UNPRINTED = ("quantity", "method", "confidence", "runs", "p_value")
 @options.seed
 @options.workers
 @options.output
-def simulate(model: Path, t: Any, output: Output, **settings: Any) -> None:
+def simulate(model: options.ModelSource, t: Any, output: Output, **settings: Any) -> None:
     """Estimate a model's quantities by Monte Carlo, and test them against the exact answer."""
-    opened = read_model(model)
+    opened = model.read()
     output.check(opened.sources)
     t = opened.times if t is None else t
     try:

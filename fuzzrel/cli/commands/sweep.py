@@ -15,7 +15,7 @@ from fuzzrel.cli import options
 from fuzzrel.cli.output import Output, print_bounds
 from fuzzrel.cli.terminal import print_table, say
 from fuzzrel.errors import ModelError
-from fuzzrel.io import Checkpoint, ModelFile, read_model, read_scenarios
+from fuzzrel.io import Checkpoint, ModelFile, read_scenarios
 
 if TYPE_CHECKING:
     from fuzzrel.analysis.sweeping.table import Sweep
@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 
 
 @click.command()
-@options.model
+@options.source
 @click.option(
     "--vary",
     metavar="NAME=VALUES",
@@ -41,7 +41,7 @@ if TYPE_CHECKING:
 @options.output
 @click.option("--restart", is_flag=True, help="Replace the --output file instead of resuming from it.")
 def sweep(
-    model: Path,
+    model: options.ModelSource,
     vary: Sequence[str],
     scenarios: Path | None,
     t: Any,
@@ -58,18 +58,19 @@ def sweep(
 
     The --output file is written as the work goes on. The same command resumes from it after an interruption.
     """
-    from fuzzrel.analysis.sweeping.scenarios import check_names
+    from fuzzrel.analysis.sweeping.scenarios import check_names, respelt
 
     points = _points(vary, scenarios)
-    opened = read_model(model, spread=spread)
+    opened = model.read(spread)
     output.check([*opened.sources, *filter(None, [scenarios])])
     subject = _Subject({spread: opened}, quantities, t, method, spread, seed)
     timed = [point["time"] for point in points if "time" in point]
     results = subject.results(opened, timed[0] if timed else t)
+    points = respelt(results, points)
     names = dict.fromkeys(name for point in points for name in point if name != "spread")
     check_names(results, names)
     for own in dict.fromkeys(point["spread"] for point in points if "spread" in point):
-        subject.files[own] = read_model(model, spread=own)
+        subject.files[own] = model.read(own)
     settings = repr((opened.digest, [result.name for result in results], t, method, spread, seed))
     checkpoint = Checkpoint(output.path, restart=restart, model=settings) if output.path else None
     alphas = opened.alphas if alphas is None else alphas

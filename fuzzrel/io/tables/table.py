@@ -92,6 +92,10 @@ class Table:
         rows = [row for row, kept in zip(self.rows, keep, strict=True) if kept]
         return replace(self, rows=rows)
 
+    def rows_at(self, places: Iterable[int], source: str) -> Table:
+        """Return the table of some rows, under a name of its own."""
+        return replace(self, source=source, rows=[self.rows[place] for place in places])
+
     def warn(self, message: str) -> None:
         """Warn of something in the table."""
         warnings.warn(f"{self.source}: {message}", FuzzrelWarning, stacklevel=3)
