@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable
 from typing import Any
 
 from pydantic import Field
 
 from fuzzrel.errors import ModelError
+from fuzzrel.io.conversions import the_rest
 from fuzzrel.io.keys import within
 from fuzzrel.io.sections import Document, Law, Section, Value
 from fuzzrel.io.values import Reader
@@ -44,7 +46,7 @@ class ProcessTable(Section):
             raise ModelError(key, None, 'needs jumps or clocks, with keys such as "up -> down"')
         with within(key.removesuffix(f".{name}")):
             return SemiMarkov(
-                jumps={move: chance(move, given) for move, given in self.jumps.items()},
+                jumps=_with_rests({move: chance(move, given) for move, given in self.jumps.items()}),
                 holding={place: law(f"holding.{place}", given) for place, given in self.holding.items()},
                 means={place: reader.mean_time(f"{key}.means.{place}", given) for place, given in self.means.items()},
                 clocks={move: law(f"clocks.{move}", given) for move, given in self.clocks.items()},
@@ -52,6 +54,15 @@ class ProcessTable(Section):
                 up=up,
                 name=name,
             )
+
+
+def _with_rests(jumps: dict[str, Any]) -> dict[str, Any]:
+    """Mark each jump whose formula is what the others from its state leave."""
+    by_state: dict[str, dict[str, Any]] = {}
+    for move, chance in jumps.items():
+        by_state.setdefault(re.split("->|→", move)[0].strip(), {})[move] = chance
+    rests = {the_rest(group) for group in by_state.values() if not any(x is REST for x in group.values())}
+    return {move: REST if move in rests else chance for move, chance in jumps.items()}
 
 
 class PairTable(Section):
@@ -150,9 +161,8 @@ class ProcessElementTable(Section):
     standby: StandbyTable | None = None
     cell: CellTable | None = None
 
-    def process_element(self, name: str, performance: Any, decay: Any, reader: Reader) -> BaseElement:
+    def process_element(self, key: str, name: str, performance: Any, decay: Any, reader: Reader) -> BaseElement:
         """Return the element that the one key which is given describes."""
-        key = f"elements.{name}"
         if self.process is not None:
             process = self.process.process(f"{key}.process", reader, name=f"{name}.process")
             return SemiMarkovElement(name, performance, process, decay=decay)

@@ -61,7 +61,7 @@ def _key_of(name: str, data: dict[str, Any], inputs: Inputs, open_keys: Collecti
         return key
     present = dict(_keys(data))
     found = _ending_in(name, present) or _ending_in(name, open_keys)
-    if not found and name not in inputs:
+    if not found:
         owner, _, last = name.rpartition(".")
         found = [f"{key}.{last}" for key in _ending_in(owner, present) if isinstance(present[key], dict)]
     if len(found) == 1:

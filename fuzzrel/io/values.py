@@ -11,7 +11,8 @@ from typing import Any
 import numpy as np
 
 from fuzzrel.errors import LimitError, ModelError, choose_from
-from fuzzrel.estimation.confidence import CONFIDENCE, Estimated, fit_rate
+from fuzzrel.estimation.confidence import CONFIDENCE, fit_rate
+from fuzzrel.io.conversions import has_tail, scaled, the_rest
 from fuzzrel.io.formulas import Formula
 from fuzzrel.io.keys import call, within
 from fuzzrel.io.measures import FileUnits, Measured
@@ -20,12 +21,10 @@ from fuzzrel.io.value_tables import belief_structure, correlate, correlated_name
 from fuzzrel.models import lifetimes
 from fuzzrel.models.lifetimes import Lifetime
 from fuzzrel.numerics import finite, is_number
-from fuzzrel.propagation.inputs import Computed
 from fuzzrel.propagation.parameter import Parameter
 from fuzzrel.propagation.result import Result
-from fuzzrel.uncertainty import BeliefStructure
 from fuzzrel.uncertainty.cuts import Uncertain
-from fuzzrel.uncertainty.distribution import Distribution, is_distribution
+from fuzzrel.uncertainty.distribution import is_distribution
 from fuzzrel.uncertainty.fuzzy import FuzzyNumber, Interval, Trapezoidal, Triangular
 from fuzzrel.uncertainty.values import as_value, nominal, support, with_spread
 
@@ -119,7 +118,7 @@ class Reader:
         own = self.units.measure(field, unit)
         if found.unknowns or found.dimension != own.dimension:
             raise ModelError(field, given, f"must be in {unit}; give a unit to each of its parts, or to none")
-        return found.value if own.value == 1 else _scaled(found.value, 1 / own.value)
+        return found.value if own.value == 1 else scaled(found.value, 1 / own.value)
 
     def constant(self, field: str, given: Any, wanted: Dimension | None = None) -> float:
         """Read a value that must be exact."""
@@ -139,9 +138,16 @@ class Reader:
     def probability(self, field: str, given: Any) -> Any:
         """Read a value that the spread acts on, up to 1. A distribution whose tail passes 1 is cut off there."""
         value = self._place(field, given, NONE, most=1)
-        if not _has_tail(value) or support(value)[1] <= 1 or nominal(value) > 1:
+        if not has_tail(value) or support(value)[1] <= 1 or nominal(value) > 1:
             return value
         return np.minimum(value if isinstance(value, Result) else Parameter(_input_name(field), value), 1)
+
+    def shares(self, places: Mapping[str, Any]) -> dict[str, Any]:
+        """Read values, by key, that a model holds to a sum of 1. One may be a formula for what the others leave."""
+        shares = {field: self.number(field, given) for field, given in places.items()}
+        if (rest := the_rest(shares)) is not None:
+            shares[rest] = Interval(0, 1)
+        return shares
 
     def spread_parameters(self) -> bool:
         """Spread the crisp parameters that have been read as rates or probabilities. Tell whether there were any."""
@@ -228,7 +234,7 @@ class Reader:
             raise ModelError("unit", given["unit"], fix)
         if not found.fits(unit.dimension):
             raise ModelError("unit", given["unit"], f"is that of {unit.dimension}, and the value is {found.dimension}")
-        value = found.value if found.stated or unit.value == 1 else _scaled(found.value, unit.value)
+        value = found.value if found.stated or unit.value == 1 else scaled(found.value, unit.value)
         return found._replace(value=value, dimension=unit.dimension, stated=True, unknowns=0, literal=False)
 
     def _table(self, field: str, given: dict[str, Any]) -> Measured:
@@ -346,7 +352,9 @@ class Reader:
         if not isinstance(given, list):
             raise ModelError(field, given, "must be a list")
         places = [(f"{field}[{index}]", entry) for index, entry in enumerate(given)]
-        return [self.lifetime(*place, depth + 1, of) if key == "laws" else self.number(*place) for place in places]
+        if key == "laws":
+            return [self.lifetime(*place, depth + 1, of) for place in places]
+        return list(self.shares(dict(places)).values())
 
     def _fitted(
         self,
@@ -376,25 +384,3 @@ class Reader:
 def _input_name(field: str) -> str:
     """Name an input after its key, less the section that it stands in."""
     return field.partition(".")[2] or field
-
-
-def _has_tail(value: Any) -> bool:
-    """Tell whether a value rests on a distribution that has no upper end."""
-    values = value.parameters.values() if isinstance(value, Result) else [value]
-    return any(isinstance(x, Distribution) and x.law.support()[1] == math.inf for x in values)
-
-
-def _scaled(value: Any, factor: float) -> Any:
-    """Return the same kind of value in another unit."""
-    if isinstance(value, Trapezoidal):
-        return type(value)(*(point * factor for point in value._given))
-    if isinstance(value, Estimated):
-        return Estimated((value * factor)._cuts, value.estimate * factor, value.confidence)
-    if isinstance(value, BeliefStructure):
-        return BeliefStructure(zip((value._ends * factor).tolist(), value._masses, strict=True))
-    if is_number(value) or isinstance(value, FuzzyNumber | Computed):
-        return value * factor
-    if not hasattr(value.law, "pdf"):
-        raise ModelError("unit", None, "cannot be given to a discrete distribution; write it in the file's own unit")
-    shapes, shift, scale = value.law.dist._parse_args(*value.law.args, **value.law.kwds)
-    return Distribution("value", value.law.dist(*shapes, loc=shift * factor, scale=scale * factor))

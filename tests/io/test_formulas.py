@@ -285,3 +285,30 @@ def test_correlated_parameters_are_drawn_together(opened):
     parameters.q = { distribution = "uniform", low = 0, high = 1 }
     correlations = { "p, q" = 1 }"""
     assert opened(text).results("top_event")[0].cut(0) == pytest.approx([1 / 3] * 2, rel=0.01)
+
+
+@pytest.mark.parametrize(
+    ("text", "quantity"),
+    [
+        (
+            'system.demand = 1\n[elements.a]\nperformance = { d = 0, u = 1 }\nprobabilities = { d = "q", u = "1 - q" }',
+            "availability",
+        ),
+        (
+            'kind = "semi-markov"\nprocess = { up = ["a", "b"], means = { a = 1e-12, b = 1, c = 1 }, '
+            'jumps = { "a -> b" = "1 - q", "a -> c" = "q", "b -> a" = 1, "c -> a" = 1 } }',
+            "availability",
+        ),
+        (
+            'kind = "block-diagram"\ncomponents.a.lifetime = { law = "mixture", weights = ["q", "1 - q"], '
+            'laws = [{ law = "exponential", mean = 1e-12 }, { law = "exponential", mean = 1 }] }',
+            "mean",
+        ),
+    ],
+    ids=["states", "jumps", "weights"],
+)  # fmt: skip
+def test_a_formula_may_be_what_the_other_probabilities_leave(opened, text, quantity):
+    result = opened(f"parameters.q = [0.1, 0.15, 0.2]\n{text}").results(quantity)[0]
+    assert [*result.cut(0), *result.cut(1)] == pytest.approx([0.8, 0.9, 0.85, 0.85])
+    crisp = opened(f"parameters.q = 0.1\n{text}").results(quantity)[0]
+    assert crisp.given(q=0.3).cut(0) == pytest.approx([0.7, 0.7])

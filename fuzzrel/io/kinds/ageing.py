@@ -45,7 +45,8 @@ class OperationTable(ProcessTable):
         """Return the mixture of the modes."""
         if bool(self.shares) == bool(self.jumps or self.clocks) or (self.shares and (self.holding or self.means)):
             raise ModelError("operation", None, "needs either shares, or a process with jumps or clocks, and not both")
-        shares = {mode: reader.number(f"operation.shares.{mode}", share) for mode, share in self.shares.items()}
+        read = reader.shares({f"operation.shares.{mode}": share for mode, share in self.shares.items()})
+        shares = dict(zip(self.shares, read.values(), strict=True))
         given = shares or self.process("operation", reader, name="operation")
         try:
             return Operation(modes, given)

@@ -8,6 +8,7 @@ from typing import Any, Literal
 from pydantic import Field
 
 from fuzzrel.errors import ModelError
+from fuzzrel.io.conversions import the_rest
 from fuzzrel.io.keys import within
 from fuzzrel.io.process_tables import ProcessElementTable
 from fuzzrel.io.sections import Count, Document, Law, Section, Value
@@ -42,25 +43,27 @@ class ElementTable(ProcessElementTable):
     decay: Law = None
     count: Count = 1
 
-    def build(self, name: str, reader: Reader) -> MultiState:
+    def build(self, name: str, reader: Reader, section: str = "elements") -> MultiState:
         """Return the element."""
-        key = f"elements.{name}"
+        key = f"{section}.{name}"
         given = self.one_of(key, _WAYS)
         for option, way in (("initial", "rates"), ("constraints", "probabilities")):
             if getattr(self, option) is not None and given != way:
                 raise ModelError(f"{key}.{option}", None, f"goes with {way} only; remove it")
         performance = self._performance(f"{key}.performance", reader)
         decay = None if self.decay is None else reader.lifetime(f"{key}.decay", self.decay)
-        with within("elements"):
+        with within(section):
             if self.rates is not None:
                 rates = {move: reader.rate(f"{key}.rates.{move}", rate) for move, rate in self.rates.items()}
                 return MarkovElement(name, performance, rates, self.initial, decay=decay)
             if self.probabilities is not None:
                 odds = {s: reader.probability(f"{key}.probabilities.{s}", p) for s, p in self.probabilities.items()}
+                if not self.constraints and (rest := the_rest(odds)) is not None:
+                    del odds[rest]
                 rules = [rule.model_dump(exclude_none=True) for rule in self.constraints or ()]
                 return Element(name, performance, odds, constraints=rules, decay=decay)
             if self.lifetime is None:
-                return self.process_element(name, performance, decay, reader)
+                return self.process_element(key, name, performance, decay, reader)
             return LifetimeElement(name, performance, reader.lifetime(f"{key}.lifetime", self.lifetime), decay=decay)
 
     def _performance(self, key: str, reader: Reader) -> Any:

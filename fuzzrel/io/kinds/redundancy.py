@@ -48,9 +48,9 @@ class VersionTable(ElementTable):
         try:
             if self.performance is None:
                 return Version.binary(name, capacity=capacity, unavailability=down, cost=cost)
-            return Version(self.build(name, reader), cost)
+            return Version(self.build(name, reader, "subsystems"), cost)
         except ModelError as error:
-            field = error.field.removeprefix("elements.").removeprefix(name)
+            field = error.field.removeprefix("subsystems.").removeprefix(name)
             field = _BINARY.get(field, field) if self.performance is None else field
             raise error.located(field=key + field) from None
 
