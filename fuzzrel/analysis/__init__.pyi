@@ -9,6 +9,7 @@ from .decisions.criteria import ExpectedValue as ExpectedValue
 from .decisions.criteria import MostPlausible as MostPlausible
 from .decisions.criteria import WorstCase as WorstCase
 from .decisions.decision import Decision as Decision
+from .decisions.further import further_data as further_data
 from .decisions.interval import best_interval as best_interval
 from .decisions.schedule import best_intervals as best_intervals
 from .decisions.solution import Solution as Solution

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from fuzzrel.analysis.decisions.certainty import Reach
 from fuzzrel.analysis.decisions.difference import difference
 from fuzzrel.analysis.decisions.matching import Matching
 from fuzzrel.analysis.decisions.senses import is_benefit
@@ -24,7 +25,6 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _TIE = 1e-13  # a difference below this share of the two values is rounding error
-_DIGITS, _SEARCHED_DIGITS = 6, 2  # of a certainty, where the difference is proved and where it is not
 _MOST_WORDED = 12
 
 
@@ -88,7 +88,6 @@ class Comparison:
         self.difference: Result = difference(a, b, matching)
         self.matched = [a._space.names[variable] for variable in matching.pairs if variable in uncertain]
         self.differing = matching.differing
-        self._cells: dict[tuple[int, ...], Result] = {}
         self.unmatched = dict(zip(names, matching.only, strict=True))
         if unnamed := [name for name in self.matched if " #" in name]:
             text = f"{listed(unnamed)}: matched by order alone; name each part, or give each input a Parameter"
@@ -101,7 +100,7 @@ class Comparison:
         """
         if name is not None and name not in self.names:
             raise ModelError("name", name, choose_from(name, self.names))
-        side = 1 if (name in (None, self.names[0])) == (self._benefit is not False) else -1
+        side = self._side_of(name or self.names[0])
         necessity, possibility = np.round(1 - self._reaches[-side][1], 15), self._reaches[side][0]
         return Certainty(plain(necessity), plain(possibility), plain((necessity + possibility) / 2))
 
@@ -138,6 +137,10 @@ class Comparison:
         shown = range(len(cells)) if len(cells) <= _MOST_WORDED else [len(cells) // 2, len(cells) - 1]
         return "\n".join([*(self._verdict(cell, cells[cell]) for cell in shown), *self._caveats(), *self._inputs()])
 
+    def _side_of(self, name: str) -> int:
+        """Return the sign of the difference where this design is the better."""
+        return 1 if (name == self.names[0]) == (self._benefit is not False) else -1
+
     def _side_rows(self, index: int, levels: Array) -> list[dict[str, Any]]:
         key, shape = "ab"[index], self.difference.shape
         side = self._aligned((self.a, self.b)[index])
@@ -166,21 +169,9 @@ class Comparison:
     @cached_property
     def _reaches(self) -> dict[int, tuple[Array, Array]]:
         """For above 0 (1) and below it (−1), the possibility that the difference is there, and there or at 0."""
-        beyond = {side: self._possibility(side, side * self._tie) for side in (1, -1)}
-        return {side: (beyond[side], self._possibility(side, -side * self._tie)) for side in (1, -1)}
-
-    def _possibility(self, side: int, limit: Array) -> Array:
-        """Return the possibility that the difference is at least the `limit` (side 1), or at most that (side −1)."""
-        whole = self.difference
-        if whole.random:
-            return np.asarray(whole.possibility(at_least=limit) if side > 0 else whole.possibility(at_most=limit))
-        support, core = side * (whole.cut([0, 1])[side > 0] - limit)
-        found = np.array(core >= 0, dtype=float)
-        for cell in map(tuple, np.argwhere((support >= 0) & (core < 0))):
-            if cell not in self._cells:
-                self._cells[cell] = _quick(whole[cell] if cell else whole)
-            found[cell] = _last_level(self._cells[cell], side, limit[cell])
-        return found
+        possibility = Reach(self.difference).possibility
+        beyond = {side: possibility(side, side * self._tie) for side in (1, -1)}
+        return {side: (beyond[side], possibility(side, -side * self._tie)) for side in (1, -1)}
 
     def _verdict(self, cell: int, place: dict[str, Any]) -> str:
         whole, number = self.difference, presentation.number
@@ -208,12 +199,13 @@ class Comparison:
         if self.difference.random:
             ends = dict.fromkeys(f"{chance:.3g}" for chance in (necessity, possibility))
             return f"{name} is {good} with a probability of {' to '.join(ends)}"
-        tie = self._tie.flat[cell]
-        proved = least >= -tie or most <= tie
+        tie, gap = self._tie.flat[cell], least if self._side_of(name) > 0 else -most
+        if necessity == 1 and gap > 0:
+            return f"{name} is surely {good}"
         if necessity == 1:
-            return f"{name} is surely {good}" if proved else f"{name} is {good} in every case found"
+            return f"{name} is {f'never {bad}, and ' if gap >= -tie else ''}{good} in every case found"
         if sure[rival].possibility == 0:
-            return f"{name} is never {bad}" if proved else f"{name} is {bad} in no case found"
+            return f"{name} is never {bad}" if gap >= -tie else f"{name} is {bad} in no case found"
         if credibility == sure[rival].credibility:
             return f"Either may be {good}"
         return f"{name} is {good} with a credibility of {presentation.number(credibility, 3)}"
@@ -236,29 +228,6 @@ class Comparison:
 
 def _worded(value: Any) -> str:
     return presentation.number(value) if isinstance(value, float) else repr(value)
-
-
-def _quick(result: Result) -> Result:
-    """Return a result that keeps the bounds which it has, and searches for others without a proof."""
-    quick = result.with_options(tolerance=None)
-    quick._known = dict(result._known)
-    return quick
-
-
-def _last_level(result: Result, side: int, limit: float) -> float:
-    """Find the highest level at which the upper end (side 1) or the lower (side −1) still reaches a limit."""
-    from scipy.optimize import brentq
-
-    digits = _DIGITS if result.bounds(0).proved else _SEARCHED_DIGITS
-    step = 10.0**-digits
-
-    def excess(alpha: float) -> float:  # never 0, so that the end of a plateau is found
-        return float(np.clip(side * (result.cut(alpha)[side > 0] - limit), -1e300, 1e300)) or 1e-300
-
-    level = round(brentq(excess, 0, 1, xtol=step / 2), digits)
-    if level == 0 and excess(1e-9) < 0:  # it only touches the limit, at the edge of the support
-        return 0.0
-    return min(max(level, step), 1 - step)
 
 
 def same_question(a: Any, b: Any, quantity: str | None, t: Any) -> tuple[Result, Result]:

@@ -11,14 +11,19 @@ import numpy as np
 
 from fuzzrel.analysis.decisions.matching import Matching
 from fuzzrel.analysis.decisions.sameness import same_function
+from fuzzrel.analysis.decisions.senses import direction_of
 from fuzzrel.errors import ModelError
 from fuzzrel.numerics import Array
+from fuzzrel.propagation.bounding import bound
 from fuzzrel.propagation.directions import FALLING, RISING, through
-from fuzzrel.propagation.engine import Extremes, extremes
+from fuzzrel.propagation.engine import Extremes
 from fuzzrel.propagation.inputs import Point
 from fuzzrel.propagation.quantity import Quantity, Ranking
 from fuzzrel.propagation.result import Result
+from fuzzrel.propagation.simplex import Simplex
 from fuzzrel.propagation.space import Space
+from fuzzrel.uncertainty.fuzzy import Interval
+from fuzzrel.uncertainty.values import support
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,10 +42,11 @@ class _Term:
 
 @dataclass(frozen=True, eq=False)
 class _Less:
-    """The function of a difference."""
+    """The function of a difference, and the `signs` that it can have."""
 
     first: _Term
     second: _Term
+    signs: set[int]
 
     def __call__(self, at: Point, **axes: Array) -> Array:
         a, b = (term.quantity.value(at, term.axes(axes)) for term in (self.first, self.second))
@@ -64,13 +70,17 @@ class Difference(Result):
         a, b = (self._side(term, alphas).outer for term in (function.first, function.second))
         with np.errstate(invalid="ignore"):
             lower, upper = np.fmax(found.outer[0], a[0] - b[1]), np.fmin(found.outer[1], a[1] - b[0])
+        if not self._space.changes and -1 not in function.signs:
+            lower = np.fmax(lower, 0)
+        if not self._space.changes and 1 not in function.signs:
+            upper = np.fmin(upper, 0)
         return found._replace(outer=np.array([np.minimum(lower, found.best[0]), np.maximum(upper, found.best[1])]))
 
     def _side(self, term: _Term, alphas: Array) -> Extremes:
         """Bound one side by itself, with its cells placed as those of the difference."""
         quantity = replace(term.quantity, axes=term.axes(self._space.quantity.axes))
         space = Space(quantity).given({v.name: x for v, x in self._space.changes.items() if v in quantity.directions})
-        found = extremes(space.scenario, *space.boxes(alphas), self._options)
+        found = bound(space.scenario, *space.boxes(alphas), self._options)
         return found._replace(outer=found.outer.reshape(2, len(alphas), *(quantity.shape or (1,) * self.ndim)))
 
 
@@ -84,44 +94,63 @@ def difference(first: Result, second: Result, matching: Matching) -> Difference:
     ]
     name = first.name if first.name == second.name else f"{first.name} - {second.name}"
     a, b = matching.terms
-    function = _Less(*terms)
+    columns = partial(_label_columns, labels) if labels else None
+    if (signs := _known_signs(first, second, matching)) == set():
+        return Difference(Quantity(name, _zero, {}, axes, columns=columns, labels=labels))
+    function = _Less(terms[0], terms[1], signs or {1, -1})
     quantity = Quantity(
         name,
         function,
         through((RISING, a.inputs), (FALLING, b.inputs)),
         axes,
-        {**a.simplexes, **{group: r and Ranking(-r.direction, r.rank) for group, r in b.simplexes.items()}},
+        _simplexes(a, b),
         steady=through((RISING, a.steady), (FALLING, b.steady)) if all(x.follows for x in terms) else {},
         assumes=a.assumes | b.assumes,
         enclosure=function.enclose,
         rugged=a.rugged or b.rugged,
-        columns=partial(_label_columns, labels) if labels else None,
+        columns=columns,
         labels=labels,
         terms=[a, b],
     )
-    shared = a.directions.keys() & b.directions.keys()
-    quantity = replace(
-        quantity, simplexes={s: r if shared.isdisjoint(s.variables) else None for s, r in quantity.simplexes.items()}
-    )
-    if _are_one(first, second, matching):
-        quantity = Quantity(name, _zero, {}, axes, columns=quantity.columns, labels=labels)
     return Difference(quantity, lead._options)
+
+
+def _simplexes(a: Quantity, b: Quantity) -> dict[Simplex, Ranking | None]:
+    """Return the groups of probabilities of both sides. Those of one side alone keep their ranking."""
+    ranked = {**a.simplexes, **{group: x and Ranking(-x.direction, x.rank) for group, x in b.simplexes.items()}}
+    shared = a.directions.keys() & b.directions.keys()
+    return {group: ranking if shared.isdisjoint(group.variables) else None for group, ranking in ranked.items()}
 
 
 def _zero(at: Point, **axes: Array) -> Array:
     return np.zeros(())
 
 
-def _are_one(first: Result, second: Result, matching: Matching) -> bool:
-    """Tell whether two results are surely the same function of the same unknowns. False may be a miss."""
-    if matching.differing or any(matching.only):
-        return False
+def _known_signs(first: Result, second: Result, matching: Matching) -> set[int] | None:
+    """Return the signs other than 0 that the difference can have, where a theorem tells them.
+
+    That is where both are one function, and it is monotone in each input whose two values do not overlap.
+    """
     a, b = first._space.quantity, second._space.quantity
-    if a is b:
-        return True
-    if list(a.axes) != list(b.axes) or not all(np.array_equal(a.axes[name], b.axes[name]) for name in a.axes):
-        return False
-    return same_function(a, b, matching.pairs)
+    if any(matching.only) or list(a.axes) != list(b.axes):
+        return None
+    if not all(np.array_equal(a.axes[name], b.axes[name]) for name in a.axes):
+        return None
+    own, other = ({name: v for v, name in x._space.names.items()} for x in (first, second))
+    if not same_function(a, b, {**matching.pairs, **{own[name]: other[name] for name in matching.differing}}):
+        return None
+    ends = {name: (support(x), support(y)) for name, (x, y) in matching.differing.items()}
+    summed = {v for inner in a.nested for group in inner.simplexes for v in group.variables}
+    if any(own[name] in summed or (x[0] < y[1] and y[0] < x[1]) for name, (x, y) in ends.items()):
+        return None
+    try:
+        both = first.given({name: Interval(min(*x, *y), max(*x, *y)) for name, (x, y) in ends.items()})
+    except ModelError:
+        return None
+    known = {name: direction_of(both, own[name]) for name in ends}
+    if not set(known.values()) <= {RISING, FALLING}:
+        return None
+    return {known[name].value * (1 if x[0] >= y[1] else -1) for name, (x, y) in ends.items()}
 
 
 def _joint_axes(

@@ -64,6 +64,8 @@ class Matching:
             shared | _own_variables(first, own, second, labels[0]),
             {self.pairs[v]: twin for v, twin in shared.items()} | _own_variables(second, other, first, labels[1]),
         )
+        for side in joint:
+            _hold_joint(side)
         self.terms = (_Restating(joint[0]).quantity(first.quantity), _Restating(joint[1]).quantity(second.quantity))
         """The two quantities, on the joint variables."""
 
@@ -80,15 +82,29 @@ class Matching:
         return pairs
 
     def _whole_groups(self, pairs: dict[Variable, Variable]) -> dict[Variable, Variable]:
-        """Drop the pairs within any group of probabilities that has no like group on the other side."""
+        """Drop the pairs within a group of probabilities that has no like group, and the draws of laws that differ."""
         own, other = _groups(self.first), _groups(self.second)
         while True:
             back = {partner: variable for variable, partner in pairs.items()}
             loose = {v for group in own if not _has_partner(group, pairs, other) for v in group.variables}
             loose |= {back[v] for x in other if not _has_partner(x, back, own) for v in x.variables if v in back}
+            loose |= {v for v, w in pairs.items() if v != w and not _held(self.first.value(v)) <= pairs.keys()}
             if loose.isdisjoint(pairs):
                 return pairs
             pairs = {variable: partner for variable, partner in pairs.items() if variable not in loose}
+
+
+def _held(value: Any) -> frozenset[Variable]:
+    """Return the parameters of the law of which a value is the draw, if it is one."""
+    return getattr(value, "holds", frozenset())
+
+
+def _hold_joint(joint: Mapping[Variable, Variable]) -> None:
+    """Let each draw from a law name the joint variables as its parameters."""
+    for twin in joint.values():
+        if held := _held(twin.value):
+            twin.value = copy.copy(twin.value)
+            twin.value.holds = frozenset(joint.get(variable, variable) for variable in held)  # type: ignore[union-attr]
 
 
 def _groups(space: Space) -> list[Simplex]:

@@ -1,6 +1,14 @@
-"""Whether more of a quantity is better or worse, where its name says so."""
+"""Whether more of a quantity is better or worse, and whether more of an input raises it."""
 
 from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from fuzzrel.propagation.directions import UNKNOWN, Direction
+from fuzzrel.propagation.inputs import Variable
+from fuzzrel.propagation.result import Result
 
 _BENEFITS = frozenset({
     "availability", "mean_availability", "renewal_availability", "production_availability", "yearly_production",
@@ -22,3 +30,11 @@ def is_benefit(quantity: str) -> bool | None:
     if quantity in _BENEFITS:
         return True
     return False if quantity in _COSTS else None
+
+
+def direction_of(result: Result, variable: Variable) -> Direction:
+    """Return how a result moves with one of its variables at all its times, as far as a theorem says."""
+    quantity = result._space.quantity
+    if quantity.steady and np.isinf(quantity.axes["time"]).all():
+        quantity = replace(quantity, inputs={**quantity.inputs, **quantity.steady})
+    return quantity.directions[variable] if result._nested else UNKNOWN

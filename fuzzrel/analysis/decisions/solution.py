@@ -2,16 +2,16 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from fuzzrel.analysis.decisions.criteria import Criterion, MostPlausible, WorstCase
 from fuzzrel.analysis.decisions.crossings import Crossings, rounded
-from fuzzrel.analysis.decisions.senses import is_benefit
+from fuzzrel.analysis.decisions.senses import direction_of, is_benefit
 from fuzzrel.errors import ModelError, choose_from
 from fuzzrel.numerics import finite
 from fuzzrel.propagation.directions import FALLING, RISING
@@ -148,12 +148,7 @@ class _Input(_Setting):
         self.whole = any(domain.whole for domain in domains)
 
     def monotone(self) -> bool:
-        directions = set()
-        for result in self._results.values():
-            quantity = result._space.quantity
-            if quantity.steady and np.isinf(quantity.axes["time"]).all():
-                quantity = replace(quantity, inputs={**quantity.inputs, **quantity.steady})
-            directions.add(quantity.directions[self._variable] if result._nested else None)
+        directions = {direction_of(result, self._variable) for result in self._results.values()}
         return directions in ({RISING}, {FALLING})
 
     def _tries(self) -> Sequence[float]:
@@ -264,12 +259,14 @@ class Solution:
 
     def curve(self) -> list[dict[str, Any]]:
         """Return the judged quantity at values around the answer: those tried, if they are whole or it has none."""
-        goal, (low, high) = self._goal, self.searched
-        if self._found.whole or not self.value:
-            return [{self.name: x, goal.quantity: goal.value_at(y)} for x, y in sorted(self._found.seen.items())]
-        points = np.unique(np.clip(self.value * np.linspace(0.4, 2, 9), low, high)).tolist()
-        quick = (self._varied.result(x).with_options(tolerance=None) for x in points)
-        return [{self.name: x, goal.quantity: goal.judged(result)} for x, result in zip(points, quick, strict=True)]
+        goal, found = self._goal, self._found
+        rows = [(x, goal.value_at(margin)) for x, margin in sorted(found.seen.items())]
+        if self.value and not found.whole:
+            rows = []
+            for x in np.unique(np.clip(self.value * np.linspace(0.4, 2, 9), found.low, found.high)).tolist():
+                with contextlib.suppress(ModelError):
+                    rows.append((x, goal.judged(self._varied.result(x).with_options(tolerance=None))))
+        return [{self.name: x, goal.quantity: y} for x, y in rows]
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw the `curve`, with the target and the answer."""

@@ -83,7 +83,7 @@ def compare(
     output.rows([row for rows in tables for row in rows], show)
     if output.report:
         drawn = (Drawn(_readable(rows, a.time_unit), x.plot) for x, rows in zip(found, tables, strict=True))
-        summary = "\n".join([*heads, *map(str, found), "The rest of this page describes A."])
+        summary = "\n".join([*map(str, found), *heads, "The rest of this page describes A."])
         output.page(a, [x.a for x in found], sections=dict(zip(titles, drawn, strict=True)), summary=summary)
 
 
