@@ -7,12 +7,13 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from case_studies.study import Study
+from case_studies.study import Study, Subject
 from fuzzrel.io.files import write_atomically
 from fuzzrel.report import page
 from fuzzrel.report.diagrams import diagrams
 
 TEMPLATES = Path(__file__).parent / "templates"
+FIRST = "liu_huang"
 
 
 def numbers(name: str, study: Study) -> list[dict[str, Any]]:
@@ -37,12 +38,20 @@ def write_page(name: str, study: Study, folder: Path) -> dict[str, Any]:
     figures = [page.figure(caption, draw) for caption, draw in study.figures.items()]
     html = page.render(TEMPLATES / "study.html", study=study, diagrams=drawn, figures=figures, **entry)
     write_atomically(folder / f"{name}.html", html)
-    return entry
+    return entry | {"subject": str(study.subject), "figure": next(iter([*figures, *drawn]), None)}
+
+
+def by_subject(entries: Sequence[dict[str, Any]]) -> dict[str, list[dict[str, Any]]]:
+    """Group the entries under their headings. A study's own heading comes after the usual ones."""
+    usual = [subject for subject in Subject if subject != Subject.OTHER]
+    own = sorted({entry["subject"] for entry in entries} - set(Subject))
+    ordered = sorted(entries, key=lambda entry: (entry["name"] != FIRST, entry["name"]))
+    groups = {str(x): [entry for entry in ordered if entry["subject"] == x] for x in (*usual, *own, Subject.OTHER)}
+    return {subject: group for subject, group in groups.items() if group}
 
 
 def write_index(entries: Sequence[dict[str, Any]], folder: Path) -> Path:
     """Write the list of studies."""
-    write_atomically(
-        folder / "index.html", page.render(TEMPLATES / "index.html", title="Case studies", entries=entries)
-    )
+    html = page.render(TEMPLATES / "index.html", title="Case studies", entries=entries, subjects=by_subject(entries))
+    write_atomically(folder / "index.html", html)
     return folder / "index.html"

@@ -5,7 +5,21 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from decimal import Decimal
+from enum import StrEnum
 from typing import Any, NamedTuple
+
+
+class Subject(StrEnum):
+    """The headings of the gallery, in their order."""
+
+    MULTI_STATE = "Plants, grids and other multi-state systems"
+    SAFETY = "Fault trees, event trees and safety functions"
+    DECISIONS = "Maintenance, stocks and designs"
+    RECORDS = "Failure records"
+    AGEING = "Ageing systems"
+    PROCESSES = "Random processes and loads"
+    DIAGNOSIS = "Diagnosis"
+    OTHER = "Other subjects"
 
 
 class Row(NamedTuple):
@@ -30,6 +44,8 @@ class Study:
 
     `figures` maps a caption to a function that draws on the matplotlib axes that it is given. `models` are drawn
     as diagrams. A study that needs public data raises FileNotFoundError where that is absent.
+
+    The gallery shows the first figure, under the `subject`: one of the usual ones, or a heading of the study's own.
     """
 
     title: str
@@ -39,6 +55,7 @@ class Study:
     models: Sequence[Any] = ()
     figures: dict[str, Callable[[Any], object]] = field(default_factory=dict)
     rows: list[Row] = field(default_factory=list)
+    subject: str = Subject.OTHER
 
     def add(self, quantity: str, computed: Any, printed: str | None = None, note: str = "") -> None:
         """Record a number, or a crisp result."""

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import fuzzrel as fr
 from case_studies.series import add_levels, curves
-from case_studies.study import Study
+from case_studies.study import Study, Subject
 from fuzzrel.models.ageing import limit_law, load_sharing
 
 STRAND = fr.PartKind("strand", rates=[0.1613, 0.2041, 0.2326])
@@ -38,6 +38,7 @@ def study(data: Path) -> Study:
             "With sharing, the printed deviation 0.773 at level 1 is the square root of the true one.",
             "Equation 35 has the slope 1.0901 for 1.0910 at level 3; hence the printed 2.891.",
         ],
+        subject=Subject.AGEING,
     )
     for case, (rope, regime, t, in_states) in CASES.items():
         lift = fr.series(rope, count=10)

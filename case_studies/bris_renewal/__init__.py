@@ -7,7 +7,7 @@ import numpy as np
 from scipy.integrate import quad
 
 import fuzzrel as fr
-from case_studies.study import Study
+from case_studies.study import Study, Subject
 from fuzzrel.models.lifetimes import Gamma, Lognormal
 from fuzzrel.models.maintenance import AgeReplacement, BlockReplacement, Inspection
 
@@ -51,6 +51,7 @@ def study(data: Path) -> Study:
             "The gaps under block replacement are derived without two failures in one block, and with the density of "
             "the last gap where that of the failure's position is needed.",
         ],
+        subject=Subject.DECISIONS,
     )
     for t, printed in ((1, "0.138776"), (3, "0.247624")):
         found.add(f"A: renewal density at {t}", erlang.renewal_density(t), printed, "by the misprinted formula")

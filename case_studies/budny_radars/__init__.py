@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 import fuzzrel as fr
-from case_studies.study import Study
+from case_studies.study import Study, Subject
 
 PARTS = {  # hours between failures, and hours to repair on site
     "antenna": (50_000, 3),
@@ -68,6 +68,7 @@ def study(data: Path) -> Study:
             "The text after equation (18) points to Figure 4 for the curves of Figure 6.",
         ],
         models=[fr.k_of_n(4, from_table, count=COUNTS)],
+        subject=Subject.AGEING,
     )
     for build, unit, between in zip(BUILDS, from_table, ("4366", "4255"), strict=True):
         found.add(f"parts table: rate of {build}", unit.hazard(0), f"{PRINTED_RATES[build]:f}")

@@ -8,7 +8,7 @@ from sklearn.datasets import load_breast_cancer, load_wine
 from sklearn.model_selection import StratifiedKFold, cross_val_predict
 from sklearn.tree import DecisionTreeClassifier
 
-from case_studies.study import Study
+from case_studies.study import Study, Subject
 from fuzzrel import Trapezoidal
 from fuzzrel.diagnosis import ClassificationTree, LinguisticVariable, PermutationCoding
 from fuzzrel.diagnosis.learn import FuzzyTreeClassifier
@@ -59,6 +59,7 @@ def study(data: Path) -> Study:
             "The 46 leaves of the optimal tree do not follow from the construction as read here, which gives 31.",
             "The paper mentions no separate test set for the optimised tree, so its score may be optimistic.",
         ],
+        subject=Subject.DIAGNOSIS,
     )
     training, test = observe(1), observe(2)
     result.add("number of orders", math.factorial(len(SYMPTOMS)), "1e11")

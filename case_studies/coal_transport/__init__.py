@@ -4,7 +4,7 @@ import csv
 from pathlib import Path
 
 import fuzzrel as fr
-from case_studies.study import Study
+from case_studies.study import Study, Subject
 from fuzzrel.analysis import cheapest_design
 from fuzzrel.models.redundancy import Catalogue, Version
 
@@ -43,6 +43,7 @@ def study(data: Path) -> Study:
         "Five subsystems stand in series, and the units of each add their capacities. Mixing versions within a "
         "subsystem saves much of the cost. A design for the worst case, with unavailabilities known to "
         "±20 %, costs more wherever the crisp one has too little margin.",
+        subject=Subject.DECISIONS,
     )
     for mixed, label in ((False, "one version"), (True, "mixed")):
         rough = catalogue(data, mixed=mixed, spread=0.2)

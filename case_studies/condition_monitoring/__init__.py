@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 
 import fuzzrel as fr
-from case_studies.study import Study
+from case_studies.study import Study, Subject
 from fuzzrel.diagnosis import LinguisticVariable, Mamdani, pool_opinions
 
 RATES = LinguisticVariable(  # failures per year
@@ -51,6 +51,7 @@ def study(data: Path) -> Study:
         "failure rate. The valve has no sensor, so three weighted opinions give its rate. The rates then bound the "
         "station's long-run availability, now and after the worn pump is overhauled.",
         models=[station(rates)],
+        subject=Subject.DIAGNOSIS,
     )
     for name, rate in rates.items():
         result.add_cut(f"failure rate of {name}, α = 0", rate.cut(0))

@@ -5,7 +5,7 @@ from pathlib import Path
 from scipy.integrate import solve_ivp
 
 import fuzzrel as fr
-from case_studies.study import Study
+from case_studies.study import Study, Subject
 from fuzzrel.analysis import best_interval, best_intervals
 from fuzzrel.models.maintenance import AgeingDiagnostics, MaintenancePlan, MinimalRepair
 
@@ -53,6 +53,7 @@ def study(data: Path) -> Study:
             "The target holds on average over a period, not throughout: in example 2 the availability ends at 0.956.",
         ],
         models=[line()],
+        subject=Subject.DECISIONS,
     )
     unit = fr.Component("unit", fr.Exponential(0.000816), repair=1 / 0.02)
     found.add("1: limit of the availability", unit.availability("steady"), "0.9608")

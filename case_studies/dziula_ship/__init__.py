@@ -6,7 +6,7 @@ import numpy as np
 
 import fuzzrel as fr
 from case_studies.series import add_each, add_levels, curves
-from case_studies.study import Study
+from case_studies.study import Study, Subject
 from fuzzrel.models.ageing import Operation
 from fuzzrel.models.semi_markov import SemiMarkov
 
@@ -68,6 +68,7 @@ def study(data: Path) -> Study:
             "Two sojourns have the rate 0.33 and the mean 3; the means are used here.",
         ],
         models=[ship],
+        subject=Subject.AGEING,
     )
     sojourns = [process.holding_time(mode).mean() for mode in MODES]
     visits = np.asarray(process.visit_shares())[[process.states.index(mode) for mode in MODES]]

@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 
 import fuzzrel as fr
-from case_studies.study import Study
+from case_studies.study import Study, Subject
 from fuzzrel.models.production import Cell
 from fuzzrel.models.standby import StandbyElement
 
@@ -53,6 +53,7 @@ def study(data: Path) -> Study:
             "the chance of a transfer nor the pairing of the machines.",
         ],
         models=[*cells.values(), module(0.6, 30)],
+        subject=Subject.MULTI_STATE,
     )
     for name, line in cells.items():
         found.add(f"cell {name}: cycle time", line.cycle_time())

@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 
 import fuzzrel as fr
-from case_studies.study import Study
+from case_studies.study import Study, Subject
 from fuzzrel.models.lifetimes import Gamma
 from fuzzrel.models.random_rate import Frailty, FurryYuleRate, PoissonRate, SemiMarkovRate
 
@@ -44,6 +44,7 @@ def study(data: Path) -> Study:
             "The printed Furry–Yule density is not the slope of −R; it integrates to 0.453.",
             "The first integrand of example 1 lacks a factor u, and the sum of equation 17 runs over all states.",
         ],
+        subject=Subject.PROCESSES,
     )
     life = SemiMarkovRate(load(0.05), RATES)
     terms = exponential_terms(0.05)

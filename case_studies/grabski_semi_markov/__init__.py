@@ -6,7 +6,7 @@ import numpy as np
 from scipy import stats
 
 import fuzzrel as fr
-from case_studies.study import Study
+from case_studies.study import Study, Subject
 from fuzzrel.models.lifetimes import Fixed, Gamma
 from fuzzrel.models.random_rate import SemiMarkovRate
 from fuzzrel.models.standby import StandbyPair
@@ -49,6 +49,7 @@ def study(data: Path) -> Study:
             "The renewal equation of section 7 has lost its integral, and the denominator of example 3 is 1 less the "
             "product of the two transforms. The printed R(t) is right.",
         ],
+        subject=Subject.PROCESSES,
     )
     stages = [fr.Exponential(0.1), fr.Exponential(0.12)]
     random = operation(stages, stages).first_passage(5)

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 import fuzzrel as fr
-from case_studies.study import Study
+from case_studies.study import Study, Subject
 from fuzzrel.models.blocks import Shocks
 
 SOURCES = {"U1": (0.1, 1.2), "U2": (0.2, 2), "U3": (0.1, 2.2), "U4": (0.2, 3)}  # R = exp(−rate t^shape)
@@ -39,6 +39,7 @@ def study(data: Path) -> Study:
             "Equation (6) holds for j up to n, not only n − 1.",
         ],
         models=[fr.parallel(parts.values())],
+        subject=Subject.PROCESSES,
     )
 
     def curves(gate, ax):

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import stats
 
 import fuzzrel as fr
-from case_studies.study import Study
+from case_studies.study import Study, Subject
 from fuzzrel.estimation import fit_demr, fit_grey, fit_repair_effect
 from fuzzrel.models.chance import AverageChance
 
@@ -29,6 +29,7 @@ def study(data: Path) -> Study:
             "Eq. 25 leaves z⁽⁰⁾ and c₁ open. Here the integral grows by trapezoids and is anchored at the first time.",
             "Eq. 32 writes the phase for the half-width of eq. 28. The last integrand of eq. 47 is 1 dα.",
         ],
+        subject=Subject.RECORDS,
     )
     random_fuzzy_lives(found)
     repair_effect(found)

@@ -6,7 +6,7 @@ import numpy as np
 
 import fuzzrel as fr
 from case_studies.series import add_each, add_levels
-from case_studies.study import Study
+from case_studies.study import Study, Subject
 
 PRINTED = {  # by level: times and reliabilities
     1: ((1, 3, 5, 8), "0.9978 0.8531 0.3750 0.0125"),
@@ -36,6 +36,7 @@ def study(data: Path) -> Study:
             "The risk reaches 5 % at 1.57; at the printed 1.58 it is already 5.09 %.",
         ],
         models=[steel],
+        subject=Subject.AGEING,
     )
     for level, (times, printed) in PRINTED.items():
         add_each(found, f"R({{}}, {level})", times, steel.reliability(times, level), printed)

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 import fuzzrel as fr
-from case_studies.study import Study
+from case_studies.study import Study, Subject
 
 RELIABILITY = {5: "0.9980", 10: "0.9859", 20: "0.9137", 30: "0.7811", 50: "0.4541", 75: "0.1647", 100: "0.0462"}
 RELIABILITY |= {150: "0.0023", 200: "0.0000"}
@@ -30,6 +30,7 @@ def study(data: Path) -> Study:
             "The program in the appendix cannot run as shown: its integrators take four arguments and get three.",
         ],
         models=[chain],
+        subject=Subject.AGEING,
     )
     for t, printed in RELIABILITY.items():
         found.add(f"R({t})", chain.reliability(t), printed, "cut off, not rounded" if t == 200 else "")

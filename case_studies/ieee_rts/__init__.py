@@ -10,7 +10,7 @@ import pandas
 from matplotlib.axes import Axes
 
 import fuzzrel as fr
-from case_studies.study import Study
+from case_studies.study import Study, Subject
 from fuzzrel.io import read_fleet, read_load
 
 
@@ -33,6 +33,7 @@ def study(data: Path) -> Study:
         "32 generating units of 3405 MW in all serve an hourly load that peaks at 2850 MW, over a year of 8736 hours. "
         "The printed figures are from the reports of the RTS3 program, which GridMod's RTS-GMLC distributes. "
         "The study then lets each forced outage rate vary by up to 20 % either way.",
+        subject=Subject.MULTI_STATE,
     )
     for name, (fleet, days, hours, energy) in cases.items():
         result.add(f"LOLE in days, {name}", fleet.lole_days(), days)

@@ -7,7 +7,7 @@ import numpy as np
 
 import fuzzrel as fr
 from case_studies.series import add_each, add_levels, curves
-from case_studies.study import Study
+from case_studies.study import Study, Subject
 from fuzzrel.analysis import pinching
 from fuzzrel.models.ageing import Operation, equivalent_factor, scaled, with_spares
 
@@ -42,6 +42,7 @@ def study(data: Path) -> Study:
         "match that. Times are in years, the critical level is 2 and the permitted risk 5 %.",
         errata=ERRATA,
         models=[terminal],
+        subject=Subject.AGEING,
     )
     add_levels(found, "total rate of z1", 1 / terminal.modes["z1"].mean(), "74.426 93.472 150.206")
     add_levels(found, "total rate of z2", 1 / terminal.modes["z2"].mean(), "39.563 49.663 64.280")

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import fuzzrel as fr
 from case_studies.series import add_each, curves
-from case_studies.study import Study
+from case_studies.study import Study, Subject
 from fuzzrel.models.ageing import limit_law
 
 ROPE_TIMES = (400, 500, 550, 600, 650, 700, 750, 800, 900, 1000, 1100, 1200)
@@ -40,6 +40,7 @@ def study(data: Path) -> Study:
             "The quantity that must vanish for the hierarchical limits is 0.513 in both examples; hence the gaps.",
         ],
         models=[rope.exact, wide.exact, long.exact],
+        subject=Subject.AGEING,
     )
     found.add("rope: 1/a", 1 / rope.scale, "0.01071")
     found.add("rope: b/a", rope.location / rope.scale, "7.167")

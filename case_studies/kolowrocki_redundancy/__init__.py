@@ -4,7 +4,7 @@ from pathlib import Path
 
 import fuzzrel as fr
 from case_studies.series import add_each, curves
-from case_studies.study import Study
+from case_studies.study import Study, Subject
 from fuzzrel.models.ageing import Operation, equivalent_factor, largest_gap, limit_law, with_spares
 from fuzzrel.models.semi_markov import SemiMarkov
 
@@ -31,6 +31,7 @@ def study(data: Path) -> Study:
         "Two of three pipelines; ten ropes that each need 5 of 22 strands; 81 buses with hot, cold and mixed spares; "
         "and grain conveyors in three modes. Each limit law stands beside the exact answer.",
         errata=ERRATA,
+        subject=Subject.AGEING,
     )
     found.models = [example(found) for example in (pipeline, elevator, buses, grain)]
     return found

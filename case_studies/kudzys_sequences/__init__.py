@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 import fuzzrel as fr
-from case_studies.study import Study
+from case_studies.study import Study, Subject
 from fuzzrel.models.stress_strength import Gumbel, Load, Normal
 
 METHODS = ("root-bond", "plain-bond", "independent", "exact")
@@ -41,6 +41,7 @@ def study(data: Path) -> Study:
             "Equation 26 lowers the mode of the joint load further than the example does.",
             "In the count of coincidences, 24 × 3.65 should be 24 × 365.",
         ],
+        subject=Subject.PROCESSES,
     )
     strength, permanent = Normal(387.6, cov=0.128, model_cov=0.1), Normal(77.72, cov=0.1, model_cov=0.1)
     climate = [Gumbel(characteristic=38.86, fractile=0.98, cov=cov, model_cov=0.1) for cov in (0.3, 0.6)]

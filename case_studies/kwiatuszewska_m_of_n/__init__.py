@@ -4,7 +4,7 @@ from pathlib import Path
 
 import fuzzrel as fr
 from case_studies.series import add_each, curves
-from case_studies.study import Study
+from case_studies.study import Study, Subject
 from fuzzrel.models.ageing import equivalent_factor, limit_law, scaled, with_spares
 
 UNIT = fr.PartKind("unit", rates=[0.01, 0.02])
@@ -30,6 +30,7 @@ def study(data: Path) -> Study:
             "Equations 13 and 14 put geometric means into one binomial sum. For 50 of 100 with mixed spares they give "
             "0.927 and 0.218, where the reliability is 0.749.",
         ],
+        subject=Subject.AGEING,
     )
     for needed, (regime, t, factor) in CASES.items():
         system = fr.k_of_n(needed, UNIT, count=100)

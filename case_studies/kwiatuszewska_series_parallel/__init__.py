@@ -4,7 +4,7 @@ from pathlib import Path
 
 import fuzzrel as fr
 from case_studies.series import add_levels, curves
-from case_studies.study import Study
+from case_studies.study import Study, Subject
 from fuzzrel.models.ageing import equivalent_factor, limit_law, scaled, with_spares
 
 PART = fr.PartKind("part", rates=[0.01, 0.025])
@@ -28,6 +28,7 @@ def study(data: Path) -> Study:
             "In Proposition 3.7 the scale is b/(λb − 1), and in section 4.2 the first term of the mixed ρ is "
             "(λb − 1)/(λb). As printed it gives 401 here.",
         ],
+        subject=Subject.AGEING,
     )
     for regime, system, t in (
         ("series", fr.series(PART, count=50), 10),

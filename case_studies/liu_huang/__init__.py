@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 
 import fuzzrel as fr
-from case_studies.study import Study
+from case_studies.study import Study, Subject
 
 T = fr.Triangular
 METHODS = ("extension", "liu-huang", "relative-cardinality", "ding-lisnianski")
@@ -38,6 +38,7 @@ def study(data: Path) -> Study:
         "than the paper's curve, which multiplies the elements' cuts as intervals.",
         errata=["The diagonal of the rate matrix sums over the other states only. No printed number is affected."],
         models=[plant],
+        subject=Subject.MULTI_STATE,
     )
     states = plant.state_probabilities(t=0.8)
     results = {f"probability of state {state + 1}": states[state] for state in range(5)}

@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 
 import fuzzrel as fr
-from case_studies.study import Study
+from case_studies.study import Study, Subject
 from fuzzrel.analysis import simulate
 from fuzzrel.models.lifetimes import Gamma, Lognormal
 
@@ -31,6 +31,7 @@ def study(data: Path) -> Study:
             "That test does not suit paired points on two curves either.",
         ],
         models=[tree, tree.block_diagram()],
+        subject=Subject.SAFETY,
     )
     for order, count in tree.count_cut_sets_by_order().items():
         found.add(f"minimal cut sets of order {order}", count, "1")

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import fuzzrel as fr
 from case_studies.rakowsky_evidence.fault_trees import fault_trees
-from case_studies.study import Study
+from case_studies.study import Study, Subject
 from fuzzrel.models.event_tree import EventTree
 
 SETS = ["1", "2", "3", "12", "13", "23"]  # "12" stands for "h1 or h2"
@@ -36,6 +36,7 @@ def study(data: Path) -> Study:
             "'Uncertain' in sections 4.2 and 4.3 is the whole frame, not a third hypothesis.",
             "Sets of hypotheses are disjunctions, though section 2 says conjunction.",
         ],
+        subject=Subject.SAFETY,
     )
     two_operators(found)
     event_tree(found)

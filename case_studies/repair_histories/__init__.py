@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 import fuzzrel as fr
-from case_studies.study import Study
+from case_studies.study import Study, Subject
 from fuzzrel.estimation import RepairHistory, fit_demr, fit_grey, fit_power_law, mean_cumulative
 from fuzzrel.io import Records
 
@@ -28,6 +28,7 @@ def study(data: Path) -> Study:
         "it, by the power law and by two grey models; the valve seats have too few failures on any engine for that. "
         "Two cautions: Halfbeak's failures bend upward more sharply than a power law can, and Laplace's test, which "
         "lets each aircraft have a rate of its own, finds no trend in Proschan's data where the common fit does.",
+        subject=Subject.RECORDS,
     )
     fits = {}
     for name in SETS:

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 import fuzzrel as fr
-from case_studies.study import Study
+from case_studies.study import Study, Subject
 
 STARTER = Path(fr.__file__).parent / "examples" / "pressure-trip.toml"
 
@@ -16,6 +16,7 @@ def study(data: Path) -> Study:
         "part 6, annex B.",
         "A made-up trip has 2oo3 transmitters, one logic solver and 1oo2 valves, with rough rates and common-cause "
         "factors. At the most plausible figures it reaches SIL 3, but only SIL 2 holds for all of them.",
+        subject=Subject.SAFETY,
     )
     trip = fr.load(STARTER)
     risk = trip.pfd_avg()

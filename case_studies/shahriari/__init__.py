@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 import fuzzrel as fr
-from case_studies.study import Study
+from case_studies.study import Study, Subject
 
 DEMAND = 3
 PRINTED = ["0.0011", "0.0385", "0.0093", "0.0281", "0.0183", "0.9047"]
@@ -39,6 +39,7 @@ def study(data: Path) -> Study:
             "swaps its two cases, and equation 20 has 0.00093 for 0.0093.",
         ],
         models=[plant],
+        subject=Subject.MULTI_STATE,
     )
     levels, odds = np.asarray(plant.state_performances(100)), np.asarray(plant.state_probabilities(100))
     for state, (level, probability, printed) in enumerate(zip(levels, odds, PRINTED, strict=True), start=1):

@@ -9,7 +9,7 @@ from sklearn.model_selection import KFold, cross_val_predict
 from sklearn.neural_network import MLPRegressor
 from sklearn.tree import DecisionTreeRegressor
 
-from case_studies.study import Study
+from case_studies.study import Study, Subject
 from fuzzrel import Triangular
 from fuzzrel.diagnosis import BinaryCoding, LinguisticVariable, Mamdani, TakagiSugeno, genetic_search
 from fuzzrel.diagnosis.learn import BootstrapRegressor, TakagiSugenoRegressor, bias_variance, sigmoid_network
@@ -42,6 +42,7 @@ def study(data: Path) -> Study:
             "The minimum in equation 14 runs over the antecedents.",
             "The fourth stopping rule is reversed: when maximising, the worst fitness must rise above the threshold.",
         ],
+        subject=Subject.DIAGNOSIS,
     )
     for part in (four_rules, rules_in_words, small_network, fitted_models, search):
         part(result)

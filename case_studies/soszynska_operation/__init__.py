@@ -4,7 +4,7 @@ from pathlib import Path
 
 import fuzzrel as fr
 from case_studies.series import add_each, add_levels, curves
-from case_studies.study import Study
+from case_studies.study import Study, Subject
 from fuzzrel.models.ageing import Operation, limit_law
 from fuzzrel.models.semi_markov import SemiMarkov
 
@@ -42,6 +42,7 @@ def study(data: Path) -> Study:
             "Equation 41 lacks a minus sign in the exponent; as printed, the reliability of C is 20.3.",
             "The variances of equations 22 and 23 hold within one mode; their average is not that of the mixture.",
         ],
+        subject=Subject.AGEING,
     )
     sojourns = [process.holding_time(mode) for mode in RATES]
     add_each(found, "process: mean sojourn in mode {}", RATES, [sojourn.mean() for sojourn in sojourns])

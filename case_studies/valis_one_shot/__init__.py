@@ -6,7 +6,7 @@ from pathlib import Path
 from scipy.stats import binom
 
 import fuzzrel as fr
-from case_studies.study import Study
+from case_studies.study import Study, Subject
 from fuzzrel.analysis import Credibility, least_stock
 from fuzzrel.models.one_shot import OneShotMission
 
@@ -28,6 +28,7 @@ def study(data: Path) -> Study:
             "Equations 16 and 17 need ≥, as the counts are whole, and the sums of equations 23 and 25 start at 1.",
             "Equations 8 to 11 are not the probabilities of a Markov chain; equation 10 can exceed 1.",
         ],
+        subject=Subject.DECISIONS,
     )
     gun = OneShotMission(200, item_failure=0.0001, restorer_failure=0.01)
     found.add("mean demand", gun.mean_demand(), "0.02")
