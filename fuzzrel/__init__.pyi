@@ -29,6 +29,9 @@ from .models.markov import MarkovElement as MarkovElement
 from .models.multistate import DemandCurve as DemandCurve
 from .models.multistate import Element as Element
 from .models.multistate import LifetimeElement as LifetimeElement
+from .models.plant import Equipment as Equipment
+from .models.plant import Handbook as Handbook
+from .models.plant import Plant as Plant
 from .models.renewal import RenewalProcess as RenewalProcess
 from .models.semi_markov import SemiMarkov as SemiMarkov
 from .models.semi_markov import SemiMarkovElement as SemiMarkovElement

@@ -103,7 +103,6 @@ settings = click.option(
     callback=_settings,
     help="Replace a parameter, an input or a constant; may be repeated.",
 )
-model = click.argument("model", type=FILE)
 time = click.option("--time", "t", metavar="LIST", callback=_times, help="Times, as 0.8,2,steady or START:STOP:COUNT.")
 alpha = click.option("--alpha", "alphas", metavar="LIST", callback=_alphas, help="Levels, as 0,0.5,1, or their count.")
 quantity = click.option(

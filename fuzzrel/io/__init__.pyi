@@ -13,3 +13,4 @@ from .results import write_results as write_results
 from .rule_writer import write_rules as write_rules
 from .saving import save as save
 from .scenarios import read_scenarios as read_scenarios
+from .work_orders import WorkOrders as WorkOrders

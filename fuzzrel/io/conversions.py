@@ -10,6 +10,7 @@ import numpy as np
 
 from fuzzrel.errors import ModelError
 from fuzzrel.estimation.confidence import Estimated
+from fuzzrel.models.plant import Handbook
 from fuzzrel.numerics import is_number
 from fuzzrel.propagation.algebra import joined
 from fuzzrel.propagation.inputs import Computed, Point
@@ -46,6 +47,8 @@ def scaled(value: Any, factor: float) -> Any:
         return type(value)(*(point * factor for point in value._given))
     if isinstance(value, Estimated):
         return Estimated((value * factor)._cuts, value.estimate * factor, value.confidence)
+    if isinstance(value, Handbook):
+        return Handbook(*(figure * factor for figure in value._figures), coverage=value._coverage)
     if isinstance(value, BeliefStructure):
         return BeliefStructure(zip((value._ends * factor).tolist(), value._masses, strict=True))
     if is_number(value) or isinstance(value, FuzzyNumber | Computed):

@@ -6,6 +6,7 @@ import importlib
 import inspect
 import pkgutil
 from collections.abc import Callable, Mapping
+from dataclasses import is_dataclass
 from functools import partial
 from typing import Any
 
@@ -17,14 +18,17 @@ from fuzzrel.models.fault_trees import Gate
 from fuzzrel.propagation.parameter import Parameter
 from fuzzrel.recipes import Remembered, is_maker
 
-_MODULES = [module.name for module in pkgutil.iter_modules(models.__path__)]
+_MODULES = {module.name: f"{models.__name__}.{module.name}" for module in pkgutil.iter_modules(models.__path__)}
+_MODULES["estimation"] = "fuzzrel.estimation"
 
 
-def quantity(of: Any, name: str, time: Any = None) -> Any:
+def quantity(of: Any, name: str, time: Any = None, demand: Any = None) -> Any:
     """Return a quantity of a model, to be the input of another."""
     questions = of.questions() if hasattr(of, "questions") else {}
     if name not in questions:
         raise ModelError("name", name, choose_from(name, questions))
+    if demand is not None:
+        return getattr(of, name)(time, demand=demand)
     return questions[name].ask(time) if questions[name].timed else questions[name].ask()
 
 
@@ -66,11 +70,11 @@ def name_of(maker: Any, of: Any = None) -> str | None:
     """Return the name under which `find_maker` finds a function, if it is one of the package's public ones."""
     if named := next((name for name, other in _OTHERS.items() if other is maker), None):
         return named
-    if not maker.__module__.startswith(f"{models.__name__}."):
+    if not maker.__module__.startswith(tuple(_MODULES.values())):
         return None
     if _method(type(of), maker.__name__) is maker:
         return maker.__name__
-    for module in (maker.__module__.split(".")[2], *_MODULES):  # it may be public in another than its own
+    for module in sorted(_MODULES, key=lambda name: not maker.__module__.startswith(_MODULES[name])):  # its own first
         found = _public(module, maker.__qualname__)
         if getattr(found, "__func__", found) is maker:
             return f"{module}.{maker.__qualname__}"
@@ -101,13 +105,13 @@ def make(maker: Callable[..., Any], given: Mapping[str, Any]) -> Any:
 def _public(module: str, path: str) -> Any:
     if module not in _MODULES:
         return None
-    package, (name, _, member) = importlib.import_module(f"{models.__name__}.{module}"), path.partition(".")
+    package, (name, _, member) = importlib.import_module(_MODULES[module]), path.partition(".")
     if name not in getattr(package, "__all__", ()):
         return None
     found = getattr(package, name)
     if member:
         return _method(found, member)
-    return found if is_maker(found) else None
+    return found if is_maker(found) or is_dataclass(found) else None
 
 
 def _method(kind: Any, name: str) -> Any:

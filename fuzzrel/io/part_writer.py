@@ -7,6 +7,7 @@ import os
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
+from dataclasses import fields, is_dataclass
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +18,8 @@ from fuzzrel.io.kinds.parts import TAGS
 from fuzzrel.io.makers import name_of, quantity
 from fuzzrel.io.model_file import Origin
 from fuzzrel.io.value_writer import formula_text, scipy_form, written
+from fuzzrel.models import structure
+from fuzzrel.models.core.structure import Structure
 from fuzzrel.models.fault_trees import Gate
 from fuzzrel.models.lifetimes import OnDemand
 from fuzzrel.numerics import is_number
@@ -86,7 +89,7 @@ class PartWriter:
             return int(item) if isinstance(item, int | np.integer) else float(item)
         if (probability := _of_event(item, field)) is not None:
             return self._item(probability, field)
-        if isinstance(item, Remembered | Gate) or scipy_form(item):
+        if isinstance(item, Remembered) or is_dataclass(item) or scipy_form(item):
             return self._call(item, field)
         if isinstance(item, MassFunction) and set(item.frame) == {True, False}:
             return self._item(item.interval(True), field)
@@ -142,6 +145,9 @@ class PartWriter:
             return self._made(item, recipe_of(item), field)
         if isinstance(item, Gate):
             return self._made(item, Recipe(Gate, (item.operator, *item.limits, *item.inputs), {}, 0), field)
+        if is_dataclass(item) and not isinstance(item, type):
+            given = {x.name: getattr(item, x.name) for x in fields(item) if x.init}
+            return self._made(item, Recipe(type(item), (), given, 0), field)
         if form := scipy_form(item.law if isinstance(item, Distribution) else item):
             arguments = {} if form[1] is None else {"arguments": self._item(form[1], field)}
             return {"call": f"scipy.{form[0]}", **arguments}
@@ -164,6 +170,9 @@ class PartWriter:
             )
             raise ModelError(field, type(item).__name__, fix)
         first = recipe.arguments[0] if recipe.arguments else None
+        if isinstance(first, Structure) and first.gate in ("series", "parallel"):  # made by another part
+            options = {"count": list(first.counts), "composition": first.composition, "name": first.name}
+            return self._made(item, Recipe(getattr(structure, first.gate), first.parts, options, 0), field)
         if isinstance(first, Origin):
             return self.of_file(first) if first.foreign else {"tables": self.of_file(first)}
         if (name := name_of(recipe.maker, first)) is None:
@@ -199,12 +208,12 @@ def _of_event(item: Any, field: str) -> Any:
 def _as_question(result: Result, field: str) -> Recipe:
     """Return a result as a quantity that its model declares, if asking for that gives the same."""
     model, time = result._space.quantity.model, result.axes.get("time")
+    arguments = (model, result.name, time, result.parameters.get("demand"))
     if isinstance(model, Remembered):
-        with suppress(ModelError):
-            again = quantity(model, result.name, time)
-            same = again._space.names == result._space.names and not again.shape
-            if same and again.nominal() == result.nominal():
-                return Recipe(quantity, (model, result.name, time), {}, 0)
+        with suppress(ModelError, TypeError):
+            again = quantity(*arguments)
+            if not again.shape and again.parameters == result.parameters and again.nominal() == result.nominal():
+                return Recipe(quantity, arguments, {}, 0)
     fix = "cannot be saved; it comes of a Python function, or is not a quantity that its model gives by name and time"
     raise ModelError(field, result.name, fix)
 

@@ -12,6 +12,8 @@ from fuzzrel.errors import FuzzrelWarning, ModelError, choose_from, listed
 from fuzzrel.io.keys import is_under
 from fuzzrel.io.units import NONE, find_unit
 
+_BY_NAME = {"crews", "spares", "storage", "shutdowns", "classes"}  # tables that a setting may start
+
 Inputs = Mapping[str, str | None]
 """The key of each input, by its reported name; None for one that comes from a table."""
 
@@ -64,6 +66,10 @@ def _key_of(name: str, data: dict[str, Any], inputs: Inputs, open_keys: Collecti
     if not found:
         owner, _, last = name.rpartition(".")
         found = [f"{key}.{last}" for key in _ending_in(owner, present) if isinstance(present[key], dict)]
+    if not found and "." in name and name.partition(".")[0] in _BY_NAME.intersection(open_keys):
+        return name
+    if not found and "." in name and "equipment" in data:
+        return f"classes.{name}"
     if len(found) == 1:
         return found[0]
     if found:

@@ -10,8 +10,9 @@ from typing import Any
 import numpy as np
 
 from fuzzrel.errors import FuzzrelWarning
-from fuzzrel.estimation.confidence import Estimated
+from fuzzrel.estimation.confidence import Estimated, _poisson_intervals
 from fuzzrel.io.formulas import FUNCTIONS, NAME
+from fuzzrel.models.plant import Handbook
 from fuzzrel.numerics import is_number
 from fuzzrel.propagation.algebra import Formula
 from fuzzrel.propagation.parameter import Parameter
@@ -37,6 +38,12 @@ def written(value: Any, name: str) -> Any:
     if isinstance(value, FuzzyNumber) and hasattr(value, "_alphas"):
         lower, upper = (end.tolist() for end in vars(value)["_ends"])
         return {"alphas": value._alphas.tolist(), "lower": lower, "upper": upper}
+    if isinstance(value, Handbook):
+        return {**dict(zip(("p05", "mean", "p95"), value._figures, strict=True)), "coverage": value._coverage}
+    if isinstance(value, Estimated) and getattr(value._intervals, "func", None) is _poisson_intervals:
+        failures, above, exposure = value._intervals.args  # type: ignore[attr-defined]
+        ended = {"ended_at_failure": True} if above == failures else {}
+        return {"failures": failures, "exposure": exposure, "confidence": value.confidence, **ended}
     if isinstance(value, Estimated):
         return by_cuts(value, name, np.unique([*LEVELS, *np.geomspace(1 - value.confidence, LEVELS[2], 20)]))
     return None

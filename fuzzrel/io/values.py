@@ -20,6 +20,7 @@ from fuzzrel.io.units import NONE, POWER, RATE, TIME, Dimension, find_unit
 from fuzzrel.io.value_tables import belief_structure, correlate, correlated_names, distribution, expert_opinions
 from fuzzrel.models import lifetimes
 from fuzzrel.models.lifetimes import Lifetime
+from fuzzrel.models.plant import Handbook
 from fuzzrel.numerics import finite, is_number
 from fuzzrel.propagation.parameter import Parameter
 from fuzzrel.propagation.result import Result
@@ -251,6 +252,7 @@ class Reader:
             "intervals": belief_structure,
             "experts": expert_opinions,
             "failures": fit_rate,
+            "p05": Handbook,
         }
         for key, form in forms.items():
             if key in given:
@@ -364,13 +366,15 @@ class Reader:
         fixed: Any = None,
         columns: Any = None,
         sheet: Any = None,
+        where: Any = None,
     ) -> Lifetime:
         """Fit a law to the table of failure records that the file names."""
         from fuzzrel.io.records import Records
 
         if not isinstance(records, str):
             raise ModelError("records", records, "must be the name of a .csv or .xlsx file, in quotes")
-        table = Records(self.path(records), columns=columns, sheet=None if sheet is None else str(sheet))
+        sheet = None if sheet is None else str(sheet)
+        table = Records(self.path(records), columns=columns, sheet=sheet, where=where, time_unit=self.units.time)
         return table.fit(law.lower(), fixed=fixed, confidence=confidence)
 
     def path(self, given: str) -> Path:

@@ -13,9 +13,11 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import fuzzrel as fr
+from fuzzrel.estimation import fit_rate
 from fuzzrel.io import read_model, write_open_psa
 from fuzzrel.io.toml_text import toml_text
 from fuzzrel.models.ageing import with_spares
+from fuzzrel.models.blocks import Shocks
 from fuzzrel.models.fault_trees import CommonCause, Gate
 from fuzzrel.models.multistate import Composition
 from fuzzrel.models.stress_strength import Gumbel, Load, Normal
@@ -76,12 +78,15 @@ def models():
         "iterators": fr.k_of_n(2, (fr.Weibull.from_rate(x, shape=2) for x in (0.01, 0.02, 0.03))),
         "network": fr.network([((0, 1), 2, power), (2, "out", stats.fisk(3, scale=50))], source=(0, 1), sink="out"),
         "scipy": fr.Lifetime.from_scipy(stats.gamma, a=2, scale=mttr),
-        "formulas": fr.parallel(pump, count=2).meeting(80),
+        "formulas": fr.parallel(pump, count=2).meeting(fr.DemandCurve([80, 140], [8, 16])),
         "gates": fr.FaultTree({"top": Gate("atleast", 2, "c", "d", "e")}, {"e": evidence}, common_causes=[group]),
         "results": fr.EventTree({"a": tree.top_event(100)}, {"Y": "bad", "N": "good"}),
         "spares": with_spares(ageing, "cold"),
         "member": fr.StressStrength(Normal(10, 1), Load(Gumbel(5, cov=fr.Interval(0.1, 0.2)), rate=2)),
         "fleet": fr.Fleet([fr.Unit("g", 10, outage_rate=evidence, count=3)], np.linspace(5, 25, 50)),
+        "shocks": fr.parallel(Shocks({"x": fr.Exponential(0.1), "y": law}, {"a": ["x"], "b": ["x", "y"]}).values()),
+        "counted": fr.Exponential(fit_rate(3, 100)),
+        "result at a demand": fr.series(pump.availability(5, demand=fr.Interval(10, 20)), 0.9),
         "loaded inside": fr.series(fr.load(STARTERS[0].with_name("cooling.toml")), power),
     }
 
@@ -179,3 +184,14 @@ ITEMS = st.recursive(
 @given(st.dictionaries(KEYS, ITEMS, max_size=3))
 def test_any_tables_are_written_as_toml_in_their_order(tables):
     assert repr(tomllib.loads(toml_text({"top": tables}))["top"]) == repr(tables)
+
+
+def test_a_model_that_has_no_parts_of_its_own_names_its_files(again, tmp_path):
+    law = '<sub><float value="1"/><exp><mul><float value="-0.01"/><system-mission-time/></mul></exp></sub>'
+    (tmp_path / "tree.xml").write_text(
+        '<opsa-mef><define-fault-tree name="t"><define-gate name="top"><basic-event name="a"/></define-gate>'
+        f'<define-basic-event name="a">{law}</define-basic-event></define-fault-tree></opsa-mef>'
+    )
+    with pytest.warns(fr.FuzzrelWarning, match="names the files"):
+        second = again(read_model(tmp_path / "tree.xml"))
+    assert float(second.results("top_event", t=50)[0]) == pytest.approx(1 - np.exp(-0.5))

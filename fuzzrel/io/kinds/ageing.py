@@ -10,9 +10,8 @@ from typing import Any, Literal
 
 from pydantic import Field
 
-from fuzzrel.errors import FuzzrelWarning, ModelError, choose_from
+from fuzzrel.errors import FuzzrelWarning, ModelError, choose_from, listed
 from fuzzrel.io.ageing_parts import AgeingComponentTable, ByMode, KindTable, LoadSharingTable
-from fuzzrel.io.headings import listed
 from fuzzrel.io.keys import within
 from fuzzrel.io.parts_lists import PartsTables
 from fuzzrel.io.process_tables import ProcessTable, has_times
@@ -137,7 +136,7 @@ class File(Document):
 
     def _parts(self, reader: Reader, modes: list[Any]) -> tuple[dict[str, ByMode], set[str]]:
         """Return all that a structure can name, apart from subsystems, and the names that blocks and lists use."""
-        tables = PartsTables()
+        tables = PartsTables(time_unit=self.time_unit)
         for table in self.tables if isinstance(self.tables, list) else [self.tables]:
             file, sheet = (table, None) if isinstance(table, str) else (table.file, table.sheet)
             tables.read(reader.path(file), sheet)

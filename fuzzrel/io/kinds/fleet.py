@@ -11,12 +11,12 @@ import numpy as np
 from pydantic import Field
 
 from fuzzrel.errors import LimitError, ModelError
-from fuzzrel.io.cells import MOST_ROWS
 from fuzzrel.io.fleet import read_units, scaled_to_peak
 from fuzzrel.io.keys import within
 from fuzzrel.io.loads import read_load
 from fuzzrel.io.measures import FileUnits
 from fuzzrel.io.sections import Count, Document, Section, Value
+from fuzzrel.io.tables.cells import MOST_ROWS
 from fuzzrel.io.values import Reader
 from fuzzrel.models.adequacy import Fleet, Unit
 from fuzzrel.models.adequacy.unit import outage_probability

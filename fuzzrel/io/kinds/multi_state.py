@@ -9,6 +9,7 @@ from pydantic import Field
 
 from fuzzrel.errors import ModelError
 from fuzzrel.io.conversions import the_rest
+from fuzzrel.io.equipment.sections import PlantKeys, RoleKeys
 from fuzzrel.io.keys import within
 from fuzzrel.io.process_tables import ProcessElementTable
 from fuzzrel.io.sections import Count, Document, Law, Section, Value
@@ -74,6 +75,10 @@ class ElementTable(ProcessElementTable):
         return {state: reader.performance(f"{key}.{state}", level) for state, level in table.items()}
 
 
+class PlantElementTable(ElementTable, RoleKeys):
+    """An element, with what it shares with the others."""
+
+
 class Curve(Section):
     """Levels of demand, and how long each holds."""
 
@@ -89,22 +94,33 @@ class SystemTable(Section):
     demand: Value = None
 
 
-class File(Document):
-    """Multi-state elements in a structure."""
+class File(Document, PlantKeys):
+    """Multi-state elements in a structure, or an equipment list."""
 
     performance_unit: str = ""
-    elements: dict[str, ElementTable] = Field(min_length=1)
+    elements: dict[str, PlantElementTable] = Field(default_factory=dict)
     subsystems: dict[str, str | Network] = Field(default_factory=dict)
     system: SystemTable = Field(default_factory=SystemTable)
 
     def build(self, reader: Reader) -> tuple[Any, Mapping[str, Question]]:
         """Return the system and its quantities."""
+        model = self._own(reader) if self.equipment is None else self._listed(reader)
+        return model, model.questions(unit=self.performance_unit)
+
+    def _listed(self, reader: Reader) -> Any:
+        if self.elements or self.subsystems or self.system.structure or self.system.composition != "flow":
+            raise ModelError("equipment", None, "gives the items and their structure; remove the file's own")
+        return self.listed_plant(reader, read_demand("system.demand", self.system.demand, reader))
+
+    def _own(self, reader: Reader) -> Any:
+        if not self.elements:
+            raise ModelError("elements", None, "is missing; add it, or name an equipment list")
         elements = {name: table.build(name, reader) for name, table in self.elements.items()}
         structures = Structures(elements, self.subsystems, {name: table.count for name, table in self.elements.items()})
         system = structures.build("system.structure", self.system.structure, self.system.composition)
         structures.warn_of_unused()
         system._demand = read_demand("system.demand", self.system.demand, reader)
-        return system, system.questions(unit=self.performance_unit)
+        return self.coupled(system, self.elements, reader)
 
 
 def read_demand(field: str, given: Any, reader: Reader) -> Any:
