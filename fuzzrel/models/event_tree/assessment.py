@@ -70,7 +70,7 @@ class RiskAssessment(Remembered, Sequences):
 
     def frequency(self, *outcomes: str, t: ArrayLike | str | None = None) -> Result:
         """Return how often one of these end states or outcomes is reached, from any initiating event."""
-        return Result(self._risk(outcomes, True).quantity(" or ".join(outcomes), self._time_axes(t), model=self))
+        return self._result(outcomes, t, weighted=True)
 
     def end_state_frequencies(self, t: ArrayLike | str | None = None) -> Result:
         """Return the `frequency` of each end state. Its `rows` name them."""

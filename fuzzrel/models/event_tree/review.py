@@ -16,7 +16,6 @@ from fuzzrel.models.fault_trees import FaultTree
 from fuzzrel.models.fault_trees.review import assumptions, data, findings, time_of
 from fuzzrel.models.parts.risk import Risk, Share
 from fuzzrel.plotting.section import Section
-from fuzzrel.plotting.style import PALETTE, literal
 from fuzzrel.propagation.inputs import Point
 from fuzzrel.propagation.result import Result
 
@@ -124,6 +123,8 @@ def _leading(model: Sequences, results: Sequence[Result]) -> Iterator[Section]:
 
 
 def _bars(names: Sequence[str], low: Any, typical: Any, high: Any, what: str, ax: Any) -> None:
+    from fuzzrel.plotting.style import PALETTE, literal
+
     rows = np.arange(len(names))
     ax.hlines(rows, low, high, color=PALETTE[0], linewidth=6, alpha=0.4)
     ax.plot(typical, rows, "o", color=PALETTE[0], markersize=4)

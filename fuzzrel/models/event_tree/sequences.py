@@ -20,7 +20,7 @@ from fuzzrel.models.parts.item import one_time
 from fuzzrel.models.parts.risk import Risk
 from fuzzrel.numerics import Array
 from fuzzrel.plotting.section import Section
-from fuzzrel.propagation.quantity import time_axis
+from fuzzrel.propagation.quantity import Quantity, time_axis
 from fuzzrel.propagation.result import Result
 
 if TYPE_CHECKING:
@@ -126,6 +126,15 @@ class Sequences:
         ]
         return Risk(" or ".join(names), shares)
 
+    def _result(self, names: Sequence[str], t: ArrayLike | str | None, *, weighted: bool) -> Result:
+        risk = self._risk(names, weighted)
+        return Result(risk.quantity(risk.name, self._time_axes(t), model=self, terms=self._tops()))
+
+    def _tops(self) -> list[Quantity]:
+        """Name the fault trees behind a result, so that it is not joined as independent to one that shares events."""
+        trees = (linked for tree in self._trees.values() for linked in tree._links.trees.values())
+        return [Quantity("top_event", tree.logic.present_at, {}, model=tree) for tree in trees]
+
     def _time_axes(self, t: ArrayLike | str | None) -> dict[str, Array]:
         if t is None and not self._timeless:
             times = {time for tree in self._trees.values() for time in tree._links.times}
@@ -154,7 +163,8 @@ class Sequences:
             records = [record | {"label": labels.get(record[axis])} for record in records]
         if len(set(names)) < len(names):
             names = [f"{record['initiator']}:{record[axis]}" for record in records]
-        return Result(Stack(axis, parts).quantity(name, names, model=self, columns=partial(_columns, axis, records)))
+        columns = partial(_columns, axis, records)
+        return Result(Stack(axis, parts).quantity(name, names, model=self, columns=columns, terms=self._tops()))
 
     def _report_sections(self, results: Sequence[Result]) -> Iterator[Section]:
         return review.sections(self, results)

@@ -112,11 +112,11 @@ class EventTree(Remembered, Sequences):
         linear in each event's, so its extremes lie at corners. Events that change with time are taken at `t`, or else
         at the mission time of their fault trees.
         """
-        return Result(self._risk(outcomes, False).quantity(" or ".join(outcomes), self._time_axes(t), model=self))
+        return self._result(outcomes, t, weighted=False)
 
     def frequency(self, *outcomes: str, t: ArrayLike | str | None = None) -> Result:
         """Return how often these outcomes or paths occur: the initiating frequency times their probability."""
-        return Result(self._risk(outcomes, True).quantity(" or ".join(outcomes), self._time_axes(t), model=self))
+        return self._result(outcomes, t, weighted=True)
 
     def belief(self, *outcomes: str) -> float:
         """Return the mass of the joint focal sets that lead only to these outcomes or paths.

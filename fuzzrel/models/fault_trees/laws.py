@@ -14,7 +14,7 @@ from fuzzrel.models.lifetimes import Lifetime, OnDemand, as_lifetime
 from fuzzrel.models.parts.item import Condition, Item, described
 from fuzzrel.numerics import Array, stack
 from fuzzrel.propagation.directions import FALLING, RISING
-from fuzzrel.propagation.inputs import NONNEGATIVE, PROBABILITY, Computed, Input, Point, Variable
+from fuzzrel.propagation.inputs import NONNEGATIVE, PROBABILITY, Input, Point
 from fuzzrel.solvers.markov.chain import Chain
 from fuzzrel.solvers.markov.two_states import two_states
 from fuzzrel.uncertainty.distribution import is_distribution, is_random_fuzzy
@@ -101,8 +101,5 @@ def as_probability(name: str, value: Any) -> Lifetime:
         law = OnDemand(unreliability=value)
     except ModelError as error:
         raise error.located(field=name) from None
-    use = law._input
-    use.name, use.owned = name, True
-    if isinstance(use.source, Variable) and not isinstance(value, Computed):
-        use.source.name = name
+    law._input.rename(name)
     return law

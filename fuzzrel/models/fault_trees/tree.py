@@ -31,6 +31,7 @@ from fuzzrel.models.lifetimes import Lifetime
 from fuzzrel.models.parts.importance import importance_of
 from fuzzrel.models.parts.item import OF_LIVES, OF_STATES, Item, one_time
 from fuzzrel.models.parts.paths import Wired, followed
+from fuzzrel.models.parts.risk import Risk, Share
 from fuzzrel.numerics import Array
 from fuzzrel.plotting.section import Section
 from fuzzrel.propagation.directions import FALLING, RISING, Direction, through
@@ -151,6 +152,9 @@ class FaultTree(Item):
             return self._result(logic.rare_event_at, logic.through([RISING] * len(logic.laws)), t, method=method)
         if method != "extension":
             raise ModelError("method", method, f"is not a method for a fault tree; {choose_from(method, METHODS)}")
+        if not logic.coherent:
+            risk = Risk(logic.name, [Share(logic)])
+            return Result(risk.quantity("top_event", self._time_axes(t), model=self, **self._gate_column))
         return self._result(logic.present_at, logic.knowledge, t, gradient=logic.gradient)
 
     def importance(

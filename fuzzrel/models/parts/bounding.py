@@ -26,7 +26,7 @@ if TYPE_CHECKING:
 
 _LISTED = 14  # the engine can try every corner of so many sides
 _CHEAP = 20_000  # corners × rows of the diagram, which it does at once
-_WORK = 1000  # entries of tables that count as one box of the budget
+_WORK = 1500  # entries of tables that count as one box of the budget
 _NO_COMPLEMENT = 1e300  # stands for P(false) of a weight, which has none
 _CELLS = 2**21  # rows × events solved at once
 
@@ -43,7 +43,7 @@ class Box(NamedTuple):
         boxes = [self.risk.ends[..., row].tobytes() for row in range(len(self.sign))]
         _, rows, place = np.unique(np.array(boxes, dtype=object), return_index=True, return_inverse=True)
         whole = np.ones((self.risk.ends.shape[2], len(rows)), dtype=bool)
-        return self.risk.enclose(~whole, whole, rows)[1][..., place]
+        return self.risk.enclose(~whole, whole, rows, tight=True)[1][..., place]
 
 
 def least_risk(box: Box, tolerance: float, work: float) -> Found:
@@ -80,20 +80,24 @@ def at_corners(
     shape = (2, len(low), *quantity.shape)
     end, box = (index.ravel() for index in np.indices(shape)[:2])
     axes = {name: np.broadcast_to(axis, shape).ravel() for name, axis in quantity.grid.items()}
-    best, outer, witness = np.empty(len(box)), np.empty(len(box)), np.empty((len(box), low.shape[1]))
-    work = options.budget * _WORK * (1 + len(box) / 3200) if options.tolerance else 0
-    for rows in chunks(len(box), _CELLS // (len(risk.laws) + low.shape[1])):
-        sign, own = 1.0 - 2 * end[rows], {name: axis[rows] for name, axis in axes.items()}
-        points = sides.points(low[box[rows]], high[box[rows]], sign)
+    sign, witness = 1.0 - 2 * end, low[box]
+    cost, floor = np.zeros((2, len(box)))
+    wide = np.flatnonzero((low < high).any(axis=1)[box])
+    work = options.budget * _WORK * (1 / len(wide) + 1 / 3200) if options.tolerance else 0
+    for rows in (wide[part] for part in chunks(len(wide), _CELLS // (len(risk.laws) + low.shape[1]))):
+        own = {name: axis[rows] for name, axis in axes.items()}
+        points = sides.points(low[box[rows]], high[box[rows]], sign[rows])
         if (total := sides.sum_between(points, own.get("time", 0.0))) is None:
             return None
-        found = solve(Box(total, sign, own), options.tolerance or TOLERANCE, work * len(sign) / len(box))
-        witness[rows] = np.where(found.corner[sides.leaf].T, points[1], points[0])
-        if isinstance(value := scenario.call(witness[rows].T.copy(), own, sign.shape), Estimate):
-            return None
-        with np.errstate(invalid="ignore"):
-            gap = np.where(found.floor >= found.cost, 0, found.cost - found.floor)
-            best[rows], outer[rows] = value, np.where(np.isinf(gap), sign * found.floor, value - sign * gap)
+        corner, cost[rows], floor[rows] = solve(
+            Box(total, sign[rows], own), options.tolerance or TOLERANCE, work * len(rows)
+        )
+        witness[rows] = np.where(corner[sides.leaf].T, points[1], points[0])
+    if isinstance(best := scenario.call(witness.T.copy(), axes, sign.shape), Estimate):
+        return None
+    with np.errstate(invalid="ignore"):
+        gap = np.where(floor >= cost, 0, cost - floor)
+        outer = np.where(np.isinf(gap), sign * floor, best - sign * gap)
     answer = Extremes(best.reshape(shape), outer.reshape(shape), witness.reshape(*shape, -1))
     return answer if len(free) > _LISTED or answer.proved(options.tolerance).all() else None
 

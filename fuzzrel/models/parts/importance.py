@@ -140,7 +140,8 @@ class EventImportance:
             return found._replace(floor=np.maximum(floor, (sign * self._slopes(box)).min(axis=0)))
         corner, best, floor, below = least_ratio(Ratio(sign, present, absent), tolerance / 4, work)
         with np.errstate(all="ignore"):
-            floor = np.fmax(floor, (sign * (1 + self._slopes(box)[:, None] / below)).min(axis=(0, 1)))
+            rise = self._slopes(box)[:, None] / below
+            floor = np.fmax(floor, (sign * (1 + rise) - _ROUNDING * (rise != 0)).min(axis=(0, 1)))
             own = box.risk.ends[:, 0, event, np.arange(len(event))]
             costs, floors = (sign * self._of_ratio(own, sign * ratio) for ratio in (best, floor))
         corner[event, np.arange(len(event))] = costs[1] < costs[0]

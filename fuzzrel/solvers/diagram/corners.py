@@ -7,7 +7,7 @@ a variable is at its upper end. Many problems, the rows, are solved side by side
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,6 +16,7 @@ from fuzzrel.solvers.diagram.diagram import Diagram
 from fuzzrel.solvers.diagram.ranges import enclose, multiply, span
 
 _ROUNDS = 30  # of a descent
+_FEW_ROUNDS = 6  # of a proof
 _STEP_WORK = 1500  # entries of a table that take as long as the calls for one of its levels
 _ROUNDING = 1e-15
 
@@ -62,13 +63,13 @@ class Sum(NamedTuple):
             slopes[factor] += chance
         return total, slopes * self.widths(rows)
 
-    def enclose(self, low: Array, high: Array, rows: Array) -> tuple[Array, Array]:
+    def enclose(self, low: Array, high: Array, rows: Array, *, tight: bool = False) -> tuple[Array, Array]:
         """Bound the value, and its derivatives, over the faces between two corners; lower end first."""
         sides = self._at(low, rows), self._at(high, rows)
         least, most = np.minimum(*sides), np.maximum(*sides)
         total, slopes = np.zeros((2, len(rows))), np.zeros((2, *low.shape))
         for diagram, variables, factor in self.terms:
-            chance, gradient = enclose(diagram, _leaves(least[:, variables]), _leaves(most[:, variables]))
+            chance, gradient = enclose(diagram, *(_leaves(end[:, variables]) for end in (least, most)), tight=tight)
             weight = np.array([least[0, factor], most[0, factor]])
             total += weight * chance[:, 0]
             slopes[:, variables] += multiply((weight[0], weight[1]), (gradient[0], gradient[1]))
@@ -88,7 +89,7 @@ class Sum(NamedTuple):
         (true_low, false_high), (true_high, false_low) = self.ends[..., rows]
         return np.where(true_high <= false_high, true_high - true_low, false_high - false_low)
 
-    def work(self, boxes: int) -> float:
+    def work(self, boxes: Any) -> Any:
         """Estimate the cost of enclosing so many boxes, in entries of tables."""
         return sum(term.diagram.rows * boxes + _STEP_WORK * len(term.diagram.steps) for term in self.terms)
 
@@ -171,12 +172,15 @@ def least(cost: Cost, tolerance: float, work: float, *, start: Array | None = No
     """Find each row's least cost, and prove it to a relative `tolerance` or an absolute `slack`, as `work` allows.
 
     A side along which the slope keeps its sign shrinks to its better end. That narrows the other slopes, so most sides
-    go in a few rounds. A face on which none does is split.
+    go in a few rounds. A face on which none does is split. With a `start`, and too little work for a few rounds, there
+    is no floor.
     """
     rows, low, high = cost.rows, np.zeros_like(cost.loose), cost.loose.copy()
     corner = low.copy() if start is None else start.copy()
     best = np.full(len(rows), np.inf) if start is None else cost.value(corner, rows)
     outer, floor, slack = np.full(len(rows), np.inf), np.full(len(rows), -np.inf), np.broadcast_to(slack, best.shape)
+    if start is not None and _FEW_ROUNDS * _work(cost, len(rows)) > work:
+        return Found(corner, best, floor)
     while len(rows):
         bound, (least_rise, most_rise) = cost.enclose(low, high, rows)
         work -= _work(cost, len(rows))
@@ -189,8 +193,8 @@ def least(cost: Cost, tolerance: float, work: float, *, start: Array | None = No
         floor = np.maximum(np.maximum(floor, bound), value - doubt.sum(axis=0))
         undecided = free.any(axis=0) & (floor < best[rows] - np.maximum(tolerance * np.abs(best[rows]), slack[rows]))
         stuck = 4 * free.sum(axis=0) > 3 * (low < high).sum(axis=0)
-        if _work(cost, undecided.sum() + (undecided & stuck).sum()) > work:
-            undecided[:] = False
+        wanted = np.bincount(rows[undecided], 1 + stuck[undecided], minlength=len(best))
+        undecided &= _affordable(cost, wanted, work)[rows]
         np.minimum.at(outer, rows[~undecided], floor[~undecided])
         low, high, parent = _split(free & low | ~free & vertex, free | vertex, doubt, undecided, undecided & stuck)
         rows, floor = rows[parent], floor[parent]
@@ -218,8 +222,15 @@ def least_ratio(ratio: Ratio, tolerance: float, work: float) -> tuple[Array, Arr
     return found.corner, reached, np.fmax(floor, np.where(sign > 0, 0, -np.inf)), np.array([lowest, highest])
 
 
-def _work(cost: Cost, boxes: int) -> float:
+def _work(cost: Cost, boxes: Any) -> Any:
     return sum(part.work(boxes) for _, part in cost.parts)
+
+
+def _affordable(cost: Cost, boxes: Array, work: float) -> Array:
+    """Tell which rows may have that many boxes next: the most modest first, while work is left for some more rounds."""
+    order, granted = np.argsort(boxes, kind="stable"), np.empty(len(boxes), dtype=bool)
+    granted[order] = _FEW_ROUNDS * _work(cost, np.cumsum(boxes[order])) <= work
+    return granted
 
 
 def _split(low: Array, high: Array, doubt: Array, kept: Array, halved: Array) -> tuple[Array, Array, Array]:

@@ -2,27 +2,34 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import TypeAlias
 
 import numpy as np
 
-from fuzzrel.numerics import Array
-from fuzzrel.solvers.diagram.diagram import Diagram
+from fuzzrel.numerics import Array, chunks
+from fuzzrel.solvers.diagram.diagram import Diagram, Step
+from fuzzrel.solvers.diagram.differences import Differences, differences_of
 
 Range: TypeAlias = tuple[Array, Array]
+_CELLS = 2**21
 
 
-def enclose(diagram: Diagram, least: Array, most: Array) -> tuple[Array, Array]:
+def enclose(diagram: Diagram, least: Array, most: Array, *, tight: bool = False) -> tuple[Array, Array]:
     """Bound P(true) and P(false), and the derivatives of P(true), between two tables of `Diagram.leaves`.
 
-    The first axis of both answers is the lower and the upper end, and the last is the batch.
+    The first axis of both answers is the lower and the upper end, and the last is the batch. `tight` gives narrower
+    derivatives for a few times the work.
     """
     ends, slopes = np.empty((2, 2, least.shape[1])), np.empty((2, diagram.count, least.shape[1]))
-    for columns in diagram.batches(least):
+    pairs = differences_of(diagram) if tight else None
+    for columns in chunks(least.shape[1], _CELLS // pairs.rows) if pairs else diagram.batches(least):
         values = _values(diagram, *_complementary(least[:, columns], most[:, columns]))
         ends[..., columns] = [np.minimum(side[[diagram.root, diagram.root ^ 1]], 1) for side in values]
         if diagram.count:
-            slopes[..., columns] = _slopes(diagram, *values)
+            slopes[..., columns] = _slopes(
+                diagram, *values, _tight(pairs, *values) if pairs else _rises(diagram, *values)
+            )
     return ends, slopes
 
 
@@ -54,15 +61,37 @@ def _values(diagram: Diagram, least: Array, most: Array) -> tuple[Array, Array]:
     """Bound the probability of every edge. A node is linear in its condition, so one end of that gives each bound."""
     lower, upper = np.empty((2, diagram.rows, least.shape[1]))
     lower[: len(least)], upper[: len(most)] = least, most
-    for condition, rows, high, low in diagram.steps:
+    _fill(diagram.steps, lower, upper)
+    return lower, upper
+
+
+def _fill(steps: Sequence[Step], lower: Array, upper: Array) -> None:
+    for condition, rows, high, low in steps:
         for bound, better in ((lower, np.minimum), (upper, np.maximum)):
             on, off = bound.take(high, axis=0), bound.take(low, axis=0)
             seldom = lower[condition] * on + upper[condition ^ 1] * off
             better(seldom, upper[condition] * on + lower[condition ^ 1] * off, out=bound[rows])
-    return lower, upper
 
 
-def _slopes(diagram: Diagram, lower: Array, upper: Array) -> Array:
+def _rises(diagram: Diagram, lower: Array, upper: Array) -> list[Range]:
+    """Bound high − low for the nodes of each step."""
+    rises = []
+    for _, _, high, low in diagram.steps:
+        least, most = lower[high] - upper[low], upper[high] - lower[low]
+        small = upper[high[::2]] + upper[low[::2]] < 1  # of a node's two rows, the smaller keeps more digits
+        rises.append((np.where(small, least[::2], -most[1::2]), np.where(small, most[::2], -least[1::2])))
+    return rises
+
+
+def _tight(pairs: Differences, lower: Array, upper: Array) -> list[Range]:
+    """Do what `_rises` does, without subtracting."""
+    least, most = np.empty((2, pairs.rows, lower.shape[1]))
+    least[: 2 * len(lower)], most[: 2 * len(lower)] = np.vstack([lower, -upper]), np.vstack([upper, -lower])
+    _fill(pairs.steps, least, most)
+    return [(least[rows], most[rows]) for rows in pairs.of_nodes]
+
+
+def _slopes(diagram: Diagram, lower: Array, upper: Array, rises: Sequence[Range]) -> Array:
     """Bound the derivative by each variable: the sum over its nodes of P(reaching the node) × (high − low).
 
     Each module is differentiated by its own conditions, and the chain rule then joins the modules.
@@ -70,14 +99,13 @@ def _slopes(diagram: Diagram, lower: Array, upper: Array) -> Array:
     reach = np.zeros((2, *lower.shape))
     reach[:, [part.edge for part in diagram.parts]] = 1
     within: dict[int, Range] = {}
-    for (condition, rows, high, low), scatters in zip(reversed(diagram.steps), reversed(diagram.scatters), strict=True):
+    for (condition, rows, _, _), scatters, rise in reversed(
+        list(zip(diagram.steps, diagram.scatters, rises, strict=True))
+    ):
         own = reach[:, rows]
         for end, bound in enumerate((lower, upper)):
             for scatter, edge in zip(scatters, (condition, condition ^ 1), strict=True):
                 scatter.add(reach[end], own[end] * bound[edge])
-        least, most = lower[high] - upper[low], upper[high] - lower[low]
-        small = upper[high[::2]] + upper[low[::2]] < 1  # of a node's two rows, the smaller keeps more digits
-        rise = (np.where(small, least[::2], -most[1::2]), np.where(small, most[::2], -least[1::2]))
         terms = multiply((own[0, ::2] - own[1, 1::2], own[1, ::2] - own[0, 1::2]), rise)
         within[condition] = (terms[0].sum(axis=0), terms[1].sum(axis=0))
     one = np.ones(lower.shape[1])
