@@ -11,6 +11,7 @@ class Section(NamedTuple):
 
     Its `text` is in paragraphs and its `points` in a list. Each of the `plots` is a caption and a function that fills
     matplotlib axes, and each of the `drawings` a caption and SVG that is safe as it is. The `rows` make a table.
+    `stages` are drawn in series, each as its name and its trains, and a train as a caption and its items.
 
     Its `place` is "first", straight after the headline figures; "body", after the ranking of the inputs; or "appendix".
     """
@@ -21,4 +22,5 @@ class Section(NamedTuple):
     plots: Sequence[tuple[str, Callable[[Any], object]]] = ()
     drawings: Sequence[tuple[str, str]] = ()
     rows: Sequence[Mapping[str, Any]] = ()
+    stages: Sequence[tuple[str, Sequence[tuple[str, Sequence[str]]]]] = ()
     place: Literal["first", "body", "appendix"] = "body"

@@ -21,6 +21,7 @@ _WORDS = {
     "eens": "expected energy not served (EENS)",
     "top_event": "probability of the top event",
     "mean": "mean life",
+    "yearly_production": "one year's production",
     "mttf": "mean time to first failure",
     "pfd_avg": "PFDavg",
     "pfd_avg_simplified": "PFDavg",
@@ -78,6 +79,7 @@ class Answer:
         row = self.result.rows(1)[0]
         row |= presentation.named(self.result._space.quantity.labels, self.result.axes)
         others = [f"for {words(axis)} {presentation.number(row[axis])}" for axis in self.result.axes if axis != "time"]
+        others = [text.replace("for percentile", "at") for text in others]
         method = [f"by the {row['method']} method"] * (row["method"] != "extension")
         return (
             " ".join([words(self.result.name), *others, when(self.result, self.time_unit), *method])
@@ -89,7 +91,7 @@ class Answer:
     def stops(self) -> list[dict[str, object]]:
         """The range at each stop of the slider: as text, as a part of the widest, and whether it is proved."""
         result = self.result
-        if not result.samples and not result.proved:  # the other stops would use up the whole budget too
+        if not self._sampled and not result.proved:  # the other stops would use up the whole budget too
             result = result.with_options(budget=1)
             result._known = dict(self.result._known)
         lower, upper, _, _, proved = result.bounds(LEVELS)
@@ -100,10 +102,16 @@ class Answer:
                 "text": self._range(low, high, " to "),
                 "left": round(100 * (low - left) / width, 2) if known else 0,
                 "width": round(100 * (high - low) / width, 2) if known else 100,
-                "proof": "proved" if sure else "sampled" if self.result.samples else "not proved",
+                "proof": "proved" if sure else self._sampled or "not proved",
             }
             for low, high, sure in zip(lower.tolist(), upper.tolist(), proved.tolist(), strict=True)
         ]
+
+    @property
+    def typical(self) -> str:
+        """The core, without its unit."""
+        low, high = self.result.cut(1)
+        return self._range(low, high, " to ").removesuffix(self.unit).strip()
 
     @property
     def sentence(self) -> str:
@@ -118,11 +126,23 @@ class Answer:
             text += (
                 f". With a probability of 90 % or more it is {self._range(row['q05_lower'], row['q95_upper'], ' to ')}"
             )
-        if not self.result.bounds(0).proved and not self.result.samples:
+        if not self.result.bounds(0).proved and not self._sampled:
             text += ". This is the best that was found, and is not proved"
+        if self._sampled and not self.result.samples:
+            error = max(row["sampling_error"] for row in self.result.rows([0, 1]))
+            text += f". It is simulated, with a standard error of up to {error:.1g}"
         return text + "."
+
+    @cached_property
+    def _sampled(self) -> str:
+        """Whether it is "sampled" or "simulated", or "" for neither."""
+        return "sampled" if self.result.samples else "simulated" if self.result.rows(1)[0].get("samples") else ""
 
     def _range(self, low: float, high: float, joint: str) -> str:
         digits = next((n for n in range(4, 10) if f"{low:.{n}g}" != f"{high:.{n}g}"), 4)
-        ends = dict.fromkeys(presentation.number(float(end), digits) for end in (low, high))
+        ends = dict.fromkeys(_figure(float(end), digits) for end in (low, high))
         return f"{joint.join(ends)} {self.unit}".strip()
+
+
+def _figure(value: float, digits: int) -> str:
+    return f"{value:,.0f}" if 10**digits <= abs(value) < 1e12 else presentation.number(value, digits)

@@ -16,17 +16,20 @@ from fuzzrel.io.model_file import ModelFile
 from fuzzrel.plotting.section import Section
 from fuzzrel.plotting.style import literal
 from fuzzrel.propagation import presentation
+from fuzzrel.propagation.parameter import Note, notes_of
 from fuzzrel.propagation.quantity import time_axis
 from fuzzrel.propagation.result import Result
 from fuzzrel.report import answers, page
 from fuzzrel.report.answers import Answer, words
 from fuzzrel.report.diagrams import diagrams
+from fuzzrel.report.verdict import verdict
 from fuzzrel.uncertainty.cuts import Fuzzy
 from fuzzrel.uncertainty.values import nominal, support
 
 _MOST_ANSWERS, _MOST_PLOTTED, _MOST_CURVES = 12, 6, 8
 _MOST_PINCHED, _MOST_PINCHED_RANDOM, _MOST_RANKED = 5000, 30, 40
 _FEW_RANKED, _LEAST_SHARE = 10, 0.005  # after so many inputs, those of a smaller share are summed up
+_MOST_INPUTS = 300
 _MOST_TIMES = 6  # in a table of bounds
 _FAN_TIMES, _MANY_INPUTS = 41, 40
 
@@ -42,6 +45,7 @@ def write_report(
     sections: Mapping[str, Any] | None = None,
     t: Any = None,
     time_unit: str = "",
+    target: float | None = None,
 ) -> None:
     """Write one self-contained HTML page about a model, a model file from `read_model`, or some results.
 
@@ -49,7 +53,8 @@ def write_report(
     title, units and hash, and its usual quantities unless `results` names others. `alphas` are the levels in the
     tables. `sections` adds, under each heading, a list of rows or anything with `rows()` and `plot(ax)`, such as a
     sensitivity analysis or a sweep. A `summary`, such as the text of a decision, stands first on the page. A model
-    gives its usual quantities at the times `t`, with its units in terms of the `time_unit`.
+    gives its usual quantities at the times `t`, with its units in terms of the `time_unit`. The chief result is
+    judged against a `target`, which an availability or a life must reach, and a risk or a loss must not pass.
     """
     is_model = hasattr(subject, "questions")
     opened = subject if isinstance(subject, ModelFile) else _as_file(subject if is_model else None, t, time_unit)
@@ -61,10 +66,14 @@ def write_report(
         raise ModelError("subject", subject, fix)
     if opened.model is None:
         opened = _as_file(chosen[0]._space.quantity.model, t, time_unit)
+    judged = None if target is None else verdict(chosen[0], target)
+    chosen = getattr(opened.model, "_report_results", list)(chosen)
     report = _Report(opened, chosen, opened.alphas if alphas is None else alphas)  # type: ignore[arg-type]
     title = title or opened.title or (opened.sources[0].name if opened.sources else "Reliability report")
     added = [_section(heading, content) for heading, content in (sections or {}).items()]
-    text = page.render("report.html", title=title, summary=summary.splitlines(), report=report, added=added)
+    text = page.render(
+        "report.html", title=title, summary=summary.splitlines(), report=report, added=added, verdict=judged
+    )
     write_atomically(path, text, inputs=opened.sources)
 
 
@@ -85,6 +94,7 @@ class _Report:
         self.answers = [Answer(cell, opened.unit(cell.name), opened.time_unit) for cell in single]
         self.graded = any(answer.result._graded for answer in self.answers)
         self.inputs = {name: value for result in results for name, value in result.parameters.items()}
+        self._notes = {name: note for result in results for name, note in notes_of(result).items()}
         first = [answer for answer in self.answers if answer.result.name == self.answers[0].result.name]
         self.chief = max(first, key=lambda answer: np.ptp(answer.result.cut(0)), default=None)
         self._sections = list(getattr(self.model, "_report_sections", lambda results: ())(results))
@@ -92,6 +102,10 @@ class _Report:
     def sections(self, place: str) -> list[dict[str, Any]]:
         """Lay out what the model adds in one place."""
         return [_laid_out(section) for section in self._sections if section.place == place]
+
+    def label(self, name: str) -> str:
+        """Name an input as its user did."""
+        return self._notes.get(name, Note()).label or name
 
     def drivers(self) -> tuple[list[dict[str, Any]], str]:
         """Rank the inputs of the chief answer by their share in its width, or say why not."""
@@ -103,7 +117,8 @@ class _Report:
         if (count := len(result._space.uncertain)) > (_MOST_PINCHED_RANDOM if result.random else _MOST_PINCHED):
             return [], f"The {count:,} uncertain inputs are too many to rank here; fuzzrel sensitivity does it."
         try:
-            rows = pinching(result._quick, progress=count > _MANY_INPUTS).rows()
+            quick = result._rough() if hasattr(result, "_rough") else result._quick
+            rows = pinching(quick, progress=count > _MANY_INPUTS).rows()
         except FuzzrelError as error:
             return [], f"The inputs cannot be ranked: {error}."
         if not rows[0]["share"]:
@@ -137,15 +152,19 @@ class _Report:
                         raise
 
     def diagrams(self) -> list[page.Figure]:
-        """Draw the model."""
-        return list(diagrams(self.model))
+        """Draw the model, unless it has drawn its own stages."""
+        return [] if any(section.stages for section in self._sections) else list(diagrams(self.model))
 
     def input_table(self) -> page.Table:
         """List the inputs, the uncertain ones first."""
         ordered = sorted(self.inputs.items(), key=lambda item: isinstance(item[1], float))
-        return page.table([_described(*item) for item in ordered[:300]], most=300)._replace(
-            omitted=max(len(ordered) - 300, 0)
-        )
+        rows = [self._noted(_described(*item)) for item in ordered[:_MOST_INPUTS]]
+        return page.table(rows, most=_MOST_INPUTS)._replace(omitted=len(ordered) - len(rows))
+
+    def _noted(self, row: dict[str, Any]) -> dict[str, Any]:
+        label, source, unit = self._notes[row["input"]]
+        unit = unit.replace("{time}", self.opened.time_unit) if self.opened.time_unit or "{time}" not in unit else ""
+        return {"input": row["input"], "meaning": label or None, **row, "unit": unit or None, "source": source or None}
 
     def bounds(self) -> Iterator[dict[str, Any]]:
         """Tabulate each result, and count its proved bounds."""
@@ -158,7 +177,7 @@ class _Report:
             yield {
                 "name": words(result.name),
                 "unit": self.opened.unit(result.name),
-                "method": rows[0]["method"],
+                "method": rows[0].get("solver", rows[0]["method"]),
                 "proved": sum(row["proved"] for row in rows),
                 "count": len(rows),
                 "table": listed._replace(omitted=len(rows) - len(listed.lines)),
@@ -208,7 +227,7 @@ def _described(name: str, value: Any) -> dict[str, Any]:
     kind = type(value).__name__.replace("BeliefStructure", "belief structure").lower()
     if isinstance(value, Fuzzy):
         core = " to ".join(dict.fromkeys(presentation.number(float(end)) for end in value.cut(1)))
-        kind = kind if kind in ("interval", "triangular", "trapezoidal") else "fuzzy"
+        kind = kind if kind in ("interval", "triangular", "trapezoidal", "handbook") else "fuzzy"
         typical = None if kind == "interval" else core if " " in core else nominal(value)
     else:
         kind, typical = repr(value) if kind == "distribution" else kind, nominal(value)

@@ -11,12 +11,12 @@ from typing import Any
 
 import numpy as np
 
-from fuzzrel.analysis.executors import Workers, connected, run
 from fuzzrel.analysis.simulation.estimates import Simulated, Simulation
 from fuzzrel.analysis.simulation.tally import Tally
 from fuzzrel.errors import FuzzrelWarning, LimitError, ModelError, choose_from
 from fuzzrel.models.core.experiment import Experiment
 from fuzzrel.numerics import chunks, finite, keep_freed_memory, whole
+from fuzzrel.solvers.executors import Workers, connected, run
 
 MOST_RUNS = 10**10
 MOST_PER_RUN = 2**25  # numbers

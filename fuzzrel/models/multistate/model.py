@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from fuzzrel.errors import LimitError, ModelError, choose_from
+from fuzzrel.errors import LimitError, ModelError, choose_from, listed
 from fuzzrel.models.core.averages import (
     LONG_RUN,
     calendars_of,
@@ -255,8 +255,11 @@ class MultiState(Part):
         return worths(quantity, kinds)
 
     def state_diagrams(self) -> Iterator[StateDiagram]:
-        if self.structure:
-            yield from (diagram for element in self._copies for diagram in element.state_diagrams())
+        """Give like elements once, under all their names."""
+        alike: dict[Any, list[StateDiagram]] = {}
+        for diagram in (own for element in self._copies if self.structure for own in element.state_diagrams()):
+            alike.setdefault(diagram[1:], []).append(diagram)
+        return (own[0]._replace(name=listed(diagram.name for diagram in own)) for own in alike.values())
 
     def _whole_output(self, demand: Any) -> Item | None:
         """Return an element of two states as working in the better one, if no demand is known."""

@@ -128,6 +128,12 @@ class PlantResult(Result):
     def plot(self, ax: Any = None, *, alphas: ArrayLike | None = None, label: str = "") -> Any:
         return super().plot(ax, alphas=_LEVELS_DRAWN if alphas is None and self._costly else alphas, label=label)
 
+    def _rough(self) -> Result:
+        """Return it in a form that is quick enough to be worked out again for each input."""
+        if self._exact is not None or self.random:
+            return self._quick
+        return self.with_options(samples=max(self._figure.run.years // 10, BATCHES))
+
     def _with_few_draws(self) -> Self:
         usual = self._options.samples == type(self._options)().samples
         return self.with_options(samples=_RANDOM_DRAWS) if usual and self.random and self._exact is None else self

@@ -114,8 +114,9 @@ class Plant(Remembered):
         return self._ask("upsets", None, "failure_frequency", scale=self._solvers.year)
 
     def lost_volume(self) -> Result:
-        """Return the output × time that is lost in a year."""
-        return self._ask("lost_volume", None, "lost", scale=self._solvers.year, in_output=True)
+        """Return the output × time that is lost in a year; for a list in per cent, as a time at 100 %."""
+        scale = self._solvers.year / (100 if self._unit == "%" else 1)
+        return self._ask("lost_volume", None, "lost", scale=scale, in_output=True)
 
     def lost_production(self, by: str = "item") -> Result:
         """Return the share of the demand that is lost to each "item", "class" or "stage", the greatest first.
@@ -190,7 +191,7 @@ class Plant(Remembered):
             "yearly_production": self.yearly_production,
         }
         own |= {name: Question(ask, timed=False, usual=False) for name, ask in untimed.items()}
-        volume = f"{unit or 'output'} × {{time}} per year"
+        volume = "{time}s of full output a year" if self._unit == "%" else f"{unit or 'output'} × {{time}} a year"
         own["lost_volume"] = Question(self.lost_volume, timed=False, usual=False, unit=volume)
         return own | only_usual(self.system().questions(unit=unit)) | own if self._independent() else own
 

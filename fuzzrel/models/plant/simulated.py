@@ -149,7 +149,7 @@ class _Tables:
             strike = {"item": number, "source": first + move.source, "target": first + move.target}
             strike["dormant"] = self._value(member.dormant)  # type: ignore[assignment]
             self._add_hazard(f"failure {place} of {member.name}", own_share * rates[move.number], [strike])
-        key = _key(self._seed, member.name)
+        key, above = _key(self._seed, member.name), sorted(self._above(self._node[number]))
         self._rows["items"].append(
             {
                 "node": self._node[number],
@@ -164,7 +164,8 @@ class _Tables:
                 "start_failure": self._value(member.start_failure),
                 "key": key,
                 "luck": key,
-                **_extend(self._routes, sorted(self._above(self._node[number]))),
+                "branches": any(len(self._parents.get(node, ())) > 1 for node in (self._node[number], *above)),
+                **_extend(self._routes, above),
             }
         )
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from functools import partial
 from typing import TYPE_CHECKING, Any
@@ -19,6 +20,7 @@ if TYPE_CHECKING:
     from fuzzrel.models.plant.plant import Plant
 
 _MOST_BARS = 10
+_YEARS = "An upset is a fall below the demand. P90 is what nine years in ten exceed, and P10 what one does."
 _ATTRIBUTION = (
     "While several items are down, each bears what it adds to the loss, on average over the orders in which they "
     "could have failed, so that the shares sum to the whole."
@@ -28,7 +30,7 @@ _ATTRIBUTION = (
 def limits_left_out(layout: Layout) -> Iterator[str]:
     """Say which crews and spares the items name that have no limit, and whether the demand is out of reach."""
     if crews := dict.fromkeys(x.crew for x in layout.members if x.crew and x.crew not in layout.crews):
-        yield f"No limit is set for the crew {listed(crews, 12)}: its repairs start at once."
+        yield f"No limit is set on crews for {listed(crews, 12)}: their repairs start at once."
     if kinds := dict.fromkeys(x.kind for x in layout.members if x.lead_time and x.kind not in layout.spares):
         yield f"No stock is set for {listed(kinds, 12)}: a spare is always at hand, and lead times play no part."
     most = layout.output([own[-1] for own in layout.levels_at(Point())])
@@ -42,7 +44,8 @@ def assumptions(plant: Plant) -> list[str]:
     found = [f"The demand is {_typical(layout.demand)} {plant._unit}".strip() + ", at all times."]
     if plant._trains:
         found.append("Stages are in series. The trains of a stage add their capacities, and each needs all its items.")
-    return [*found, *_failures(layout), *_resources(layout), *plant._notes(), *_stops(layout), _method(plant)]
+    found += [*_failures(layout), *_resources(layout), *plant._notes(), *_stops(layout)]
+    return [*found, _YEARS, _method(plant)]
 
 
 def sections(plant: Plant, results: Sequence[Result]) -> list[Section]:
@@ -50,18 +53,20 @@ def sections(plant: Plant, results: Sequence[Result]) -> list[Section]:
     like = next((result for result in results if result._space.quantity.model is plant), None)
     by_class, by_stage, by_item = (_as(like, plant.lost_production(by)) for by in ("class", "stage", "item"))
     plots = [
-        (f"By {by}, with the range from the best case to the worst", partial(_pareto, losses, by))
+        (f"By {by}, from the best case to the worst", partial(_pareto, losses, by))
         for by, losses in (("class", by_class), ("stage", by_stage))
     ]
     first = _ranked(by_class, "class")[0]
     text = [_ATTRIBUTION]
     if total := by_class.nominal().sum():
         text = [f"Most is lost to {first['class']}: {100 * first['typical'] / total:.0f} % of all. {_ATTRIBUTION}"]
-    return [
+    found = [
         Section("Where production is lost", text, plots=plots, place="first"),
+        Section("The plant", stages=[(stage, _trains(plant, stage)) for stage in plant._trains]),
         Section("Assumptions", points=assumptions(plant)),
         Section("The loss to each item", ["In per cent of the demand."], rows=_items(plant, by_item), place="appendix"),
     ]
+    return [section for section in found if section.heading != "The plant" or section.stages]
 
 
 def headlines(plant: Plant, results: Sequence[Result]) -> list[Result]:
@@ -78,6 +83,22 @@ def headlines(plant: Plant, results: Sequence[Result]) -> list[Result]:
         years = []
     rest = [result for result in results[1:] if result.name != "failure_frequency" or "upsets" not in names]
     return [results[0], *volume, *rest, *years]
+
+
+def _trains(plant: Plant, stage: str) -> list[tuple[str, list[str]]]:
+    """Describe the trains of a stage, like ones once."""
+    members = {member.name: member for member in plant._layout.members}
+    resting = {x for trains in plant._layout.reserves for train in trains if train.standby for x in train.members}
+    standby = {plant._layout.members[number].name for number in resting}
+    forms: Counter[tuple[Any, ...]] = Counter()
+    for tags in plant._trains[stage].values():
+        capacity = min(float(Point()(members[tag].element._performances[-1])) for tag in tags)
+        forms[capacity, tags[0] in standby, tuple(Counter(members[tag].kind for tag in tags).items())] += 1
+    found = []
+    for (capacity, rests, kinds), count in forms.items():
+        caption = " ".join(filter(None, [f"{count} × {number(capacity)}", plant._unit, "in standby" if rests else ""]))
+        found.append((caption, [kind if copies == 1 else f"{kind} × {copies}" for kind, copies in kinds]))
+    return found
 
 
 def _as(like: Result | None, result: Result) -> Result:

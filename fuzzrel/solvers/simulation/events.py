@@ -6,7 +6,7 @@ import math
 
 from fuzzrel.numerics import Array
 from fuzzrel.solvers.convolution.steps import SAME
-from fuzzrel.solvers.simulation.output import REAL, TRIAL, account, join, show
+from fuzzrel.solvers.simulation.output import BEST, REAL, TRIAL, account, join, show
 from fuzzrel.solvers.simulation.records import LAW_GRID, World
 from fuzzrel.solvers.simulation.streams import compiled, mixed, uniform
 
@@ -21,8 +21,11 @@ def begin(worlds: Array) -> None:
     """Start the run of a world, which is the one entry of an array."""
     world = worlds[0]
     for index in range(world.item_count):
-        for view in (REAL, TRIAL):
-            show(world, view, index, world.items[index].best)
+        world.levels[BEST, world.items[index].node] = world.states[world.items[index].best].level
+    for node in range(world.top + 1):
+        if world.nodes[node].stop:
+            world.levels[BEST, node] = join(world, BEST, node)
+        world.levels[REAL, node] = world.levels[TRIAL, node] = world.levels[BEST, node]
     for index in range(world.item_count):
         _renew(world, index)
         _enter(world, index, world.items[index].state, world.items[index].best)

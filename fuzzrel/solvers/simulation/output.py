@@ -7,7 +7,7 @@ from fuzzrel.solvers.simulation import store
 from fuzzrel.solvers.simulation.records import GREATEST, LEAST, SUM, World
 from fuzzrel.solvers.simulation.streams import compiled
 
-REAL, TRIAL = 0, 1
+REAL, TRIAL, BEST = range(3)
 _store_step = compiled(store.step)
 
 
@@ -36,7 +36,11 @@ def show(world: World, view: int, index: int, state: int) -> None:
     item = world.items[index]
     world.levels[view, item.node] = world.states[state].level
     for step in range(item.first, item.stop):
-        world.levels[view, world.routes[step]] = join(world, view, world.routes[step])
+        gate = world.routes[step]
+        level = join(world, view, gate)
+        if level == world.levels[view, gate] and not item.branches:
+            return
+        world.levels[view, gate] = level
 
 
 @compiled
@@ -51,7 +55,10 @@ def account(world: World, until: float) -> None:
     if surplus >= 0 and world.stored >= world.store.size:
         world.short = 0
         return
-    world.stored, unserved, short_time = _store_step(world.store, world.stored, surplus, duration)
+    if world.store.size:
+        world.stored, unserved, short_time = _store_step(world.store, world.stored, surplus, duration)
+    else:
+        unserved, short_time = -surplus * duration, duration
     if unserved > 0:
         world.upsets += short_time < duration or not world.short
         world.lost += unserved
@@ -69,6 +76,9 @@ def _attribute(world: World, unserved: float, shortfall: float) -> None:
             return
     before, down = max(world.demand - world.levels[TRIAL, world.top], 0.0), world.down
     world.losses[world.item_count + world.calendar_count] += unserved * before / shortfall
+    if down == 1:
+        world.losses[world.fallen[0]] += unserved * (shortfall - before) / shortfall
+        return
     tried = 0
     while tried < down and before < shortfall:
         index = world.fallen[tried]
@@ -77,4 +87,7 @@ def _attribute(world: World, unserved: float, shortfall: float) -> None:
         world.losses[index] += unserved * (after - before) / shortfall
         before, tried = after, tried + 1
     for place in range(tried):
-        show(world, TRIAL, world.fallen[place], world.items[world.fallen[place]].best)
+        item = world.items[world.fallen[place]]
+        world.levels[TRIAL, item.node] = world.levels[BEST, item.node]
+        for step in range(item.first, item.stop):
+            world.levels[TRIAL, world.routes[step]] = world.levels[BEST, world.routes[step]]

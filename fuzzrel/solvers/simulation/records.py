@@ -18,9 +18,12 @@ def _record(whole: str = "", real: str = "", bits: str = "") -> np.dtype:
     return np.dtype([(name, kind) for names, kind in kinds for name in names.split()], align=True)
 
 
-ITEM = _record("node first stop best state crew stock train life repair job ticket", "lead start_failure", "key luck")
+ITEM = _record(
+    "node first stop best state crew stock train life repair job ticket branches", "lead start_failure", "key luck"
+)
 """An item: its node, its span of `routes` to the top, its best and present states, its crew, stock and standby train,
-and its rows of `laws`. `luck` fixes the random numbers that go with its last failure."""
+and its rows of `laws`. Its route `branches` if a part is named twice. Its `luck` gives the random numbers that go
+with its last failure."""
 STATE = _record("first stop", "level rate")
 """A state of an item: its output, and its span of `mends` with their total rate."""
 MEND = _record("target", "rate")
@@ -38,7 +41,7 @@ SHOCK = _record("hazard", "time height", "luck")
 EVENT = _record("kind subject", "time")
 STORE = _record(real=" ".join(Store._fields))
 
-_ITEMS, _LINKS = 2**13, 2**17
+_ITEMS, _LINKS = 5021, 120_011  # tables whose sizes were powers of 2 would compete for the same lines of cache
 WORLD = np.dtype(
     [
         *_record("item_count calendar_count top events down tickets stopped short upsets").descr,
@@ -57,8 +60,8 @@ WORLD = np.dtype(
         ("calendars", CALENDAR, _ITEMS),
         ("crews", np.int64, _ITEMS),  # how many of each are free
         ("stocks", np.int64, _ITEMS),  # how many spares of each kind are on the shelf
-        ("levels", np.float64, (2, 4 * _ITEMS)),  # of each node: as it is, and in a trial from all at their best
-        ("idle", np.uint8, (2, 4 * _ITEMS)),  # whether each node stands by, likewise
+        ("levels", np.float64, (3, 4 * _ITEMS)),  # of each node: as it is, in a trial, and with all at their best
+        ("idle", np.uint8, (3, 4 * _ITEMS)),  # whether each node stands by, likewise
         ("fallen", np.int64, _ITEMS),  # the `down` items that are below their best, in a random order
         ("agenda", EVENT, _LINKS),  # the `events` to come, the latest first
         ("losses", np.float64, 2 * _ITEMS + 1),  # of each item, then of each calendar, then from a lack of capacity
