@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 import fuzzrel as fr
-from case_studies.study import Study
+from case_studies.study import Study, Subject
 from fuzzrel.estimation import fit_mixture
 from fuzzrel.models.lifetimes import Mixture
 from fuzzrel.models.maintenance import AgeingDiagnostics, AgeReplacement
@@ -53,6 +53,7 @@ def study(data: Path) -> Study:
         f"The hazard of this mixed life rises and then falls. It is {' and '.join(tests.classes())}, so earlier "
         "renewal always lengthens the MTBF, but only just. The paper prints no data; the grouped counts used here "
         "give its chi-square at its parameters, and have not been checked against its source.",
+        subject=Subject.DECISIONS,
         errata=[
             "In table 1 the age 29.1751 is a slip for 28.18, which the rest of its row uses. The other ages differ "
             "in the fifth digit, as rounded parameters would explain.",

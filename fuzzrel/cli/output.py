@@ -101,8 +101,9 @@ def print_bounds(rows: Rows, opened: ModelFile) -> None:
     if opened.title:
         click.secho(printable(opened.title) + "\n", bold=True)
     for (name, method), group in itertools.groupby(rows, lambda row: (row["quantity"], row.get("method"))):
-        notes = [opened.unit(name), "" if method == "extension" else method]
-        lines = telling(list(group), opened.time_unit)
+        own = list(group)
+        notes = [opened.unit(name), "" if method == "extension" else method, own[0].get("solver", "")]
+        lines = telling(own, opened.time_unit)
         print_table(lines, f"{name} ({', '.join(filter(None, notes))})" if any(notes) else name)
     if not all(row["proved"] or row.get("samples") for row in rows):
         click.echo("A bound that is not proved is the best found: the true range may be wider, up to any outer bound.")

@@ -17,6 +17,7 @@ from fuzzrel.estimation.region import Region
 from fuzzrel.estimation.sample import Sample
 from fuzzrel.models.lifetimes import Exponential, Gamma, Lifetime, Lognormal, Weibull
 from fuzzrel.numerics import Array, finite
+from fuzzrel.recipes import remembered
 from fuzzrel.uncertainty import Cut
 
 
@@ -25,7 +26,8 @@ class LifetimeFit(Lifetime):
 
     At each level two fitted parameters range over their joint likelihood region, so the cut of any quantity is that
     quantity's own profile-likelihood interval. A result lists a third input, "joint", which is 1; `given` sets it to
-    0 along with either parameter, and each then ranges over its own cut.
+    0 along with either parameter, and each then ranges over its own cut. A parameter whose support spans more than a
+    factor of 30 ranges by its "score", in standard deviations, and is itself listed at its estimate.
     """
 
     family: ClassVar[str]
@@ -38,8 +40,8 @@ class LifetimeFit(Lifetime):
 
     def __init__(self, likelihood: Likelihood | _Survival, fixed: Mapping[str, float], confidence: float) -> None:
         own = {name: likelihood.fuzzy(name, confidence) for name in likelihood.estimates}
-        region = Region(likelihood, own, confidence) if isinstance(likelihood, Likelihood) and len(own) == 2 else None
-        self.parameters = {**(region.parameters if region else own), **fixed}
+        region = Region(likelihood, own) if isinstance(likelihood, Likelihood) and len(own) == 2 else None
+        self.parameters = {**(region.parameters() if region else own), **fixed}
         self.estimates, self.log_likelihood = likelihood.estimates | dict(fixed), likelihood.maximum
         self._free = len(own)
         super().__init__(**self.parameters)
@@ -147,6 +149,7 @@ class _GammaFit(LifetimeFit, Gamma):
 FAMILIES = {fit.family: fit for fit in (_WeibullFit, _ExponentialFit, _LognormalFit, _GammaFit)}
 
 
+@remembered
 def fit_lifetime(
     failures: ArrayLike = (),
     *,

@@ -16,6 +16,7 @@ from fuzzrel.estimation.lifetimes import LifetimeFit, checked_fixed, family_of
 from fuzzrel.estimation.sample import Sample
 from fuzzrel.models.lifetimes import Mixture
 from fuzzrel.numerics import Array
+from fuzzrel.recipes import remembered
 
 _MOST_LAWS = 3
 _REACH = 4.0  # how far a logarithm may move from its start; a law that shrinks onto one failure goes further
@@ -38,6 +39,7 @@ class MixtureFit(Mixture):
         return 2 * self._free - 2 * self.log_likelihood
 
 
+@remembered
 def fit_mixture(
     failures: ArrayLike = (),
     *,

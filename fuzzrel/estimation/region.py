@@ -23,6 +23,7 @@ from fuzzrel.propagation.jets import Jet, as_jet, compose
 from fuzzrel.propagation.quantity import Quantity
 from fuzzrel.uncertainty import Cut
 
+_WIDEST = 30  # the ratio of the ends of a side
 _DEGREE = 5
 _LARGEST_LOG = 700.0
 _USELESS = 20.0  # a range of a logarithm so wide that its slopes are given up, before they overflow
@@ -40,64 +41,93 @@ class Tied(Estimated, Computed):
         return self._quantity
 
 
-class _Side(Variable):
-    """A side of the box. A value that the user gives it is meant as it stands, so giving one unties the pair."""
+class _Untying(Variable):
+    """A parameter by its name. A value that the user gives it is meant as it stands, so it `entails` other values."""
 
     __slots__ = ("entails",)
 
-    def __init__(self, name: str, value: Estimated, joint: Variable) -> None:
-        super().__init__(name, value)
-        self.entails = {joint: 0.0}
+
+class _Side:
+    """One side of the box: a parameter's own cut.
+
+    No search can resolve a side that spans many powers of ten. There the side is the parameter's "score", the root
+    of its profile deviance, and the parameter itself is listed as a plain number, its estimate.
+    """
+
+    def __init__(self, name: str, own: Estimated, joint: Input) -> None:
+        low, high = own.cut(0)
+        self.own, self.reach = own, widest_root(own.confidence)
+        self.score = Input(f"{name}_score", Estimated(_scores, 0, own.confidence)) if high > _WIDEST * low else None
+        self.value = Input(name, own.estimate if self.score else own, POSITIVE)
+        self.inputs = [self.value, *filter(None, [self.score])]
+        self.value.source = variable = _Untying(name, self.value.given)
+        variable.entails = {use.source: 0.0 for use in (joint, *self.inputs[1:])}  # type: ignore[attr-defined]
+
+    def root(self, at: Point) -> Any:
+        """Return the signed root of the profile deviance."""
+        return at(self.score) if self.score else self._root(np.log(at(self.value)))
+
+    def alone(self, at: Point) -> Any:
+        """Return the parameter as it is without the other."""
+        if self.score is None:
+            return at(self.value)
+        return at(self.value) / self.own.estimate * np.exp(self.logarithm(at(self.score)))
+
+    @cached_property
+    def logarithm(self) -> _Spline:
+        """The logarithm of the parameter, by its root."""
+        roots = np.linspace(-self.reach, self.reach, _OWN_NODES)
+        return _Spline([roots], _logarithms(self.own, roots))
+
+    @cached_property
+    def _root(self) -> _Spline:
+        roots = np.linspace(-self.reach, self.reach, _OWN_NODES)
+        return _Spline([_logarithms(self.own, roots)], roots)
 
 
 class Region:
     """The `inputs` that span the box, and the `parameters` that they map to. The input "joint" turns the map on."""
 
-    def __init__(self, likelihood: Likelihood, own: Mapping[str, Estimated], confidence: float) -> None:
-        joint = Input("joint", 1.0, PROBABILITY)
-        sides = [Input(name, value, POSITIVE) for name, value in own.items()]
-        for side, value in zip(sides, own.values(), strict=True):
-            side.source = _Side(side.name, value, joint.source)  # type: ignore[arg-type]
-        self.inputs = dict.fromkeys([*sides, joint], UNKNOWN)
-        chart = _Chart(likelihood, list(own.values()), widest_root(confidence))
-        self.parameters = {
-            name: Tied(value, Quantity(name, partial(_parameter, chart, sides, joint, index), self.inputs))
-            for index, (name, value) in enumerate(own.items())
+    def __init__(self, likelihood: Likelihood, own: Mapping[str, Estimated]) -> None:
+        self._likelihood, self._joint = likelihood, Input("joint", 1.0, PROBABILITY)
+        self._sides = [_Side(name, value, self._joint) for name, value in own.items()]
+        self.inputs = dict.fromkeys([*(use for side in self._sides for use in side.inputs), self._joint], UNKNOWN)
+
+    def parameters(self) -> dict[str, Tied]:
+        """Return the two parameters, by name."""
+        return {
+            side.value.name: Tied(side.own, Quantity(side.value.name, partial(self._parameter, index), self.inputs))
+            for index, side in enumerate(self._sides)
         }
 
+    def _parameter(self, index: int, at: Point) -> Any:
+        tied = at(self._joint)
+        if not np.any(tied):
+            return self._sides[index].alone(at)
+        mapped = self._mapped(index, *(side.root(at) for side in self._sides))
+        return mapped if np.all(tied) else np.where(tied > 0, mapped, self._sides[index].alone(at))
 
-def _parameter(chart: _Chart, sides: Sequence[Input], joint: Input, index: int, at: Point) -> Any:
-    tied = at(joint)
-    if not isinstance(tied, Jet) and not np.any(tied):
-        return at(sides[index])
-    mapped = chart.parameter(index, *map(at, sides))
-    return mapped if not isinstance(tied, Jet) and np.all(tied) else np.where(tied > 0, mapped, at(sides[index]))
-
-
-class _Chart:
-    """The map from the box to the region. It is tabulated when it is first needed."""
-
-    def __init__(self, likelihood: Likelihood, own: Sequence[Estimated], reach: float) -> None:
-        self._likelihood, self._own, self._reach = likelihood, own, reach
-
-    def parameter(self, index: int, first: Any, second: Any) -> Any:
-        """Return one parameter at the image of a point of the box. Numbers and jets are both taken."""
-        roots, logs = self._splines
-        u, v = roots[0](np.log(first)), roots[1](np.log(second))
+    def _mapped(self, index: int, u: Any, v: Any) -> Any:
+        """Return one parameter at the image of a point of the square. Numbers and jets are both taken."""
         longer, shorter = np.maximum(np.abs(u), np.abs(v)), np.minimum(np.abs(u), np.abs(v))
         shrink = 1 / np.sqrt(1 + np.square(np.minimum(shorter / np.maximum(longer, 1e-100), 1)))
-        return np.exp(logs[1](u * shrink, v * shrink) if index else logs[0](u * shrink))
+        return np.exp(self._second(u * shrink, v * shrink) if index else self._sides[0].logarithm(u * shrink))
 
     @cached_property
-    def _splines(self) -> tuple[list[_Spline], list[_Spline]]:
-        """The root of each parameter's profile by its logarithm, and the logarithms by a and w."""
-        z, a, w = (np.linspace(-self._reach, self._reach, n) for n in (_OWN_NODES, _FIRST_NODES, _SECOND_NODES))
-        own = [_logarithms(value, z) for value in self._own]
-        second = np.array([self._likelihood.conditional(x, w) for x in _logarithms(self._own[0], a)])
-        return [_Spline([x], z) for x in own], [_Spline([z], own[0]), _Spline([a, w], second)]
+    def _second(self) -> _Spline:
+        """The logarithm of the second parameter, by a and w. It is tabulated when it is first needed."""
+        first = self._sides[0]
+        a, w = (np.linspace(-first.reach, first.reach, count) for count in (_FIRST_NODES, _SECOND_NODES))
+        return _Spline([a, w], np.array([self._likelihood.conditional(x, w) for x in _logarithms(first.own, a)]))
 
     def __getstate__(self) -> dict[str, Any]:
-        return {"_splines": self._splines}  # the records need not travel
+        return {**vars(self), "_second": self._second, "_likelihood": None}  # the records need not travel
+
+
+def _scores(alphas: Array) -> Cut:
+    from scipy.special import ndtri
+
+    return Cut(ndtri(alphas / 2), -ndtri(alphas / 2))
 
 
 def _logarithms(value: Estimated, roots: Array) -> Array:

@@ -17,6 +17,7 @@ from fuzzrel.estimation.likelihood import Likelihood
 from fuzzrel.estimation.sample import ages
 from fuzzrel.models.lifetimes import Weibull
 from fuzzrel.numerics import Array, finite, floats, plain
+from fuzzrel.recipes import remembered
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -166,6 +167,7 @@ class PowerLawFit(LifetimeFit, Weibull):
         return Likelihood(log_likelihood, {"shape": shape, name: start})
 
 
+@remembered
 def fit_power_law(histories: RepairHistory | Iterable[RepairHistory], *, confidence: float = CONFIDENCE) -> PowerLawFit:
     """Fit one power-law process to the histories of like systems, with fuzzy parameters by profile likelihood.
 

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
 import click
 
 from fuzzrel import analysis
+from fuzzrel.analysis.decisions.drawn import Drawn
 from fuzzrel.cli import options
 from fuzzrel.cli.output import Output, Rows
 from fuzzrel.cli.terminal import print_table, printable
@@ -67,21 +67,11 @@ def optimize(model: options.ModelSource, front: str | None, spread: float, outpu
     output.rows(rows, show)
     if output.report:
         curve = decision.curve()
-        around = _Drawn(curve[:: 4 if "interval" in curve[0] else 1], decision.plot)
+        around = Drawn(curve[:: 4 if "interval" in curve[0] else 1], decision.plot)
         sections = {"The decision": readable, "The choices around it": around}
-        summary = str(decision) + f"\n{_SEARCHED}" * (not decision.exact)
+        summary = str(decision) if decision.exact else f"{decision}\n{_SEARCHED}"
         chosen = replace(opened, model=decision.model)
         output.page(chosen, list(decision.results.values()), sections=sections, summary=summary)
-
-
-class _Drawn(NamedTuple):
-    """A section of the report: a figure, with the rows behind it."""
-
-    table: Rows
-    plot: Callable[..., Any]
-
-    def rows(self) -> Rows:
-        return [{key.replace("_", " "): value for key, value in row.items()} for row in self.table]
 
 
 def _front(opened: ModelFile, between: Any, criterion: analysis.Criterion, output: Output) -> None:
@@ -104,7 +94,7 @@ def _front(opened: ModelFile, between: Any, criterion: analysis.Criterion, outpu
         line = Line(str(criterion), costs, shares, (costs[0], shares[0]))
         trade_off([line], names=("cost", "availability"), target=between[0], steps=True, ax=ax)
 
-    sections = {"The cost-availability front": _Drawn(rows, plot)}
+    sections = {"The cost-availability front": Drawn(rows, plot)}
     output.page(replace(opened, model=first), [first.availability(), first.cost()], sections=sections, summary=summary)
 
 

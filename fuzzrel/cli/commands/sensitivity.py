@@ -9,6 +9,7 @@ import click
 
 from fuzzrel import analysis
 from fuzzrel.cli import options
+from fuzzrel.cli.further import Further, flags
 from fuzzrel.cli.output import Output
 from fuzzrel.cli.terminal import print_table
 from fuzzrel.errors import ModelError
@@ -31,6 +32,7 @@ _UNPRINTED = ("lower_side", "upper_side", "outer_lower", "outer_upper", "method"
     metavar="NAME",
     help=f"sobol (default), {', '.join(_METHODS[1:])}.",
 )
+@flags
 @options.time
 @options.alpha
 @options.spread
@@ -42,6 +44,7 @@ def sensitivity(
     model: options.ModelSource,
     quantities: list[str],
     method: str,
+    further: Further | None,
     t: Any,
     alphas: list[float] | None,
     spread: float,
@@ -61,7 +64,11 @@ def sensitivity(
     results = opened.results(quantities, t=t, method="extension")[: len(quantities) or 1]
     results = [result.with_options(seed=seed) for result in results]
     sampling = {"samples": samples, "seed": seed}
-    tables = {title: table for r in results for title, table in _tables(r, method, alphas, sampling, workers).items()}
+    tables: dict[str, Any] = {}
+    for result in results:
+        tables |= (
+            further.tables(result, alphas, workers) if further else _tables(result, method, alphas, sampling, workers)
+        )
     rows = {title: table if isinstance(table, list) else table.rows() for title, table in tables.items()}
 
     def show() -> None:

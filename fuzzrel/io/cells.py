@@ -1,1 +1,0 @@
-from fuzzrel.io.tables.cells import MOST_ROWS as MOST_ROWS

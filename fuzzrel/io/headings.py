@@ -1,1 +1,0 @@
-from fuzzrel.errors import listed as listed
