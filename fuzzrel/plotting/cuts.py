@@ -9,6 +9,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.cbook import normalize_kwargs
 from matplotlib.lines import Line2D
+from matplotlib.ticker import ScalarFormatter
 from numpy.typing import NDArray
 
 from fuzzrel.plotting.style import colour, literal, prepare
@@ -20,6 +21,13 @@ def styled(style: Style, series: int) -> tuple[Any, dict[str, Any]]:
     """Return the colour of a series and the keywords of its lines, with a user's in place of the usual."""
     line = {"color": colour(series)} | normalize_kwargs(dict(style or {}), Line2D)
     return line["color"], line
+
+
+def compact_ticks(ax: Axes) -> None:
+    """Keep the labels of small or large values apart, on a linear horizontal axis."""
+    if isinstance(ax.xaxis.get_major_formatter(), ScalarFormatter):
+        ax.ticklabel_format(axis="x", scilimits=(-3, 5))
+        ax.locator_params(axis="x", nbins=6)
 
 
 def membership(
@@ -40,6 +48,7 @@ def membership(
         ax.plot(x, np.concatenate([[0], alphas, alphas[::-1], [0]]), label=literal(label), **line)
         ax.fill_betweenx(alphas, low, high, color=shade, alpha=0.15, linewidth=0)
     ax.set_ylim(0, 1.05)
+    compact_ticks(ax)
     if any(labels):
         ax.legend(frameon=False)
     return ax

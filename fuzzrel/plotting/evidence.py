@@ -9,7 +9,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from numpy.typing import NDArray
 
-from fuzzrel.plotting.cuts import Style, styled
+from fuzzrel.plotting.cuts import Style, compact_ticks, styled
 from fuzzrel.plotting.style import literal, prepare
 
 
@@ -32,6 +32,7 @@ def probability_box(
         ax.plot(points, lower, label="belief" if named else literal(label), **line)
         ax.fill_between(points, lower, upper, color=shade, alpha=0.15, linewidth=0)
     ax.set_ylim(-0.02, 1.05)
+    compact_ticks(ax)
     ax.margins(x=0)
     if ax.get_legend_handles_labels()[1]:
         ax.legend(frameon=False, loc="lower right")

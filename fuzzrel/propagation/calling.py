@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import math
 import time
+import timeit
 import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -25,6 +26,7 @@ from fuzzrel.propagation.tracing import Traced, jet_of
 from fuzzrel.uncertainty.values import nominal
 
 _TRIAL_POINTS = 7
+_SWIFT = 5e-5  # the seconds of a call that is quick enough even if it loops over its batch
 _MOST_REMEMBERED = 2**22  # numbers in the points and answers of single calls
 _PLAINLY = ContextVar("plainly", default=False)
 
@@ -38,6 +40,8 @@ class Habits(NamedTuple):
     """It treats the entries of its list argument one by one."""
     rounds: bool = False
     """Its value does not follow a very small step, so that differences show no slope."""
+    swift: bool = False
+    """A batch takes it little longer than a point."""
 
 
 @contextmanager
@@ -93,6 +97,11 @@ class UserFunction:
     def guessed(self) -> bool:
         """Whether some value may have come from a call that was not plain."""
         return self._habits is not None and (self._habits.batches or self._habits.splits)
+
+    @property
+    def rounds(self) -> bool:
+        """Whether a trial has shown its value to be rounded."""
+        return self._habits is not None and self._habits.rounds
 
     def stop_guessing(self) -> None:
         """Call the function plainly from now on."""
@@ -244,7 +253,11 @@ class UserFunction:
         varies = bool(np.ptp(truth, axis=0).any())
         splits = bool(split) and holds(self._one_by_one, flat | split)
         batches = varies and splits == bool(split) and holds(self._together, flat | split)
-        return Habits(batches, splits, varies and self._rounds(flat, whole))
+        swift = batches and (self.seconds < _SWIFT or self._seconds_for(flat | split) < 4 * self.seconds)
+        return Habits(batches, splits, varies and self._rounds(flat, whole), swift)
+
+    def _seconds_for(self, flat: Mapping[Any, Array]) -> float:
+        return min(timeit.repeat(lambda: self._together(flat, self.plain, _TRIAL_POINTS), number=1, repeat=2))
 
     def _rounds(self, flat: Mapping[Any, Array], answers: Array) -> bool:
         """Tell whether most of three points keep their value when moved a little towards the next."""

@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 
 from fuzzrel.errors import FuzzrelWarning
 from fuzzrel.numerics import Array, finite, floats, plain
+from fuzzrel.propagation.held import HeldScatter
 from fuzzrel.propagation.replicates import REPLICATES, Replicated, standard_error
 from fuzzrel.propagation.sampling import Draws, draw
 from fuzzrel.propagation.scatter import Scatter
@@ -62,7 +63,7 @@ class Events(Fuzzy):
     @cached_property
     def _scatter(self) -> Scatter:
         assert self._draws
-        return Scatter(self._draws)
+        return HeldScatter(self._draws) if self._draws.fixed else Scatter(self._draws)
 
     @property
     def random(self) -> bool:
@@ -80,9 +81,9 @@ class Events(Fuzzy):
         """Return the greatest probability that the inputs allow a range. With fuzzy inputs alone, its possibility.
 
         It is for the cuts of the fuzzy inputs at `alpha`, whose axes come first, or else the average over all levels.
-        A probability that the sample sees too seldom is found by importance sampling, down to about 1e-12.
+        A probability that the sample sees too seldom is found by importance sampling, down to 1e-20 or so.
         """
-        return plain(self._chance(False, at_least, at_most, alpha).of(self._options.part))
+        return self._resolved(self._chance(False, at_least, at_most, alpha))
 
     def belief(
         self, *, at_least: ArrayLike = -np.inf, at_most: ArrayLike = np.inf, alpha: ArrayLike | None = None
@@ -97,7 +98,7 @@ class Events(Fuzzy):
         >>> margin.belief(at_least=0), margin.plausibility(at_least=0)
         (0.75, 1.0)
         """
-        return plain(self._chance(True, at_least, at_most, alpha).of(self._options.part))
+        return self._resolved(self._chance(True, at_least, at_most, alpha))
 
     possibility, necessity = plausibility, belief
 
@@ -105,6 +106,7 @@ class Events(Fuzzy):
         """Return the belief and the plausibility that the value is at most `x`, at a level or averaged over all."""
         ends = [self._chance(surely, -np.inf, floats("x", x), alpha) for surely in (True, False)]
         error = np.maximum(ends[0].error, ends[1].error)
+        self._warn_if_bare(np.where(ends[0].value == ends[1].value, ends[0].value, 0.5), error)
         return ProbabilityBox(*(plain(end.of(self._options.part)) for end in ends), plain(error))
 
     def quantile_bounds(self, p: ArrayLike, alpha: ArrayLike | None = None) -> Cut:
@@ -154,6 +156,18 @@ class Events(Fuzzy):
             estimates.append(measure(twin))
         return plain(standard_error(np.array(estimates, dtype=float)))
 
+    def _resolved(self, chance: Replicated) -> Any:
+        self._warn_if_bare(np.asarray(chance.value), chance.error)
+        return plain(chance.of(self._options.part))
+
+    def _warn_if_bare(self, value: Array, error: Array) -> None:
+        if (bare := ((value == 0) | (value == 1)) & (error > 0)).any():
+            text = (
+                f"a probability of {self._space.quantity.name} is given as {value[bare][0]:.0f} because no draw says "
+                f"otherwise, and no proof; it may be off by about {3 * np.asarray(error)[bare].max():.0e}"
+            )
+            warnings.warn(text, FuzzrelWarning, stacklevel=4)
+
     def _quantile(self, orders: Array, caution: float, alpha: float | None) -> Array:
         rarest = np.minimum(orders, 1 - orders).min(initial=1)
         if self.samples and rarest * self.samples < _LEAST_BEYOND:
@@ -162,7 +176,7 @@ class Events(Fuzzy):
                 "samples, or ask for the belief and the plausibility of a value, which find rare events"
             )
             warnings.warn(text, FuzzrelWarning, stacklevel=3)
-        return self._scatter.random_set(alpha, self._options.part).quantile(orders, caution)
+        return self._scatter.random_set(alpha, self._options.part, orders).quantile(orders, caution)
 
     def _chance(self, surely: bool, at_least: ArrayLike, at_most: ArrayLike, alpha: ArrayLike | None) -> Replicated:
         event = Event(surely, floats("at_least", at_least), floats("at_most", at_most))
@@ -198,7 +212,7 @@ class Events(Fuzzy):
         return found
 
     def _warn_if_unproved(self, doubted: Array) -> bool:
-        if doubted.any():
+        if doubted.any() and not self._options.monotone:
             text = (
                 f"the bounds of {self._space.quantity.name} are not proved, and values beyond those found would change "
                 "this answer: a possibility may be higher, and a necessity lower; see its bounds(alpha)"

@@ -7,7 +7,7 @@ input. The score names the parameters that must stay the same in all draws.
 from __future__ import annotations
 
 import warnings
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -20,7 +20,7 @@ from fuzzrel.propagation.directions import FALLING, RISING, UNKNOWN, Direction
 from fuzzrel.propagation.inputs import Computed, Input, Point, Variable
 from fuzzrel.propagation.quantity import Quantity, variables_of
 from fuzzrel.uncertainty.cuts import Cut
-from fuzzrel.uncertainty.distribution import CUT_OFF, Distribution, Random
+from fuzzrel.uncertainty.distribution import CUT_OFF, Distribution
 from fuzzrel.uncertainty.random_fuzzy import UncertainLaw
 
 _JOINT_CUT_OFF = 6.5  # of a score that is a sum of others
@@ -163,16 +163,6 @@ def capped(use: Input) -> Variable | Quantity | None:
 
 def _at_most_one(use: Input, at: Point) -> Array:
     return np.minimum(at(use), 1)
-
-
-def held_variables(values: Sequence[Any]) -> set[Variable]:
-    """Return the parameters of the laws that some of these values are the scores of."""
-    return {variable for value in values if isinstance(value, Score) for variable in value.holds}
-
-
-def is_drawn(value: Any) -> bool:
-    """Tell whether a variable takes a new value in each draw, even as the parameter of a law."""
-    return isinstance(value, Random) and (isinstance(value, Distribution) or not value._outcomes())
 
 
 def substituted(quantity: Quantity, names: Mapping[Variable, str], laws: Mapping[Variable, Any]) -> Quantity:

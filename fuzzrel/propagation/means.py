@@ -8,11 +8,12 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Callable
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
 
-from fuzzrel.errors import FuzzrelWarning
+from fuzzrel.errors import FuzzrelWarning, LimitError
 from fuzzrel.numerics import Array
 from fuzzrel.propagation.replicates import REPLICATES, Replicated
 from fuzzrel.propagation.sampling import Draws
@@ -39,7 +40,9 @@ def mean_over(draws: Draws, values: Array, values_of: Callable[[Draws], Array], 
     mean, count = _mean(draws, values), len(draws.masses)
     if (thin := mean.carriers < min(_WIDEN_BELOW, count / 6)).any():
         wide = _widened(draws, _far_columns(draws, values, thin))
-        mean = _better(mean, _mean(wide, values_of(wide)), thin)
+        if draws.options.calls_left >= 4 * count:
+            with suppress(LimitError):
+                mean = _better(mean, _mean(wide, values_of(wide)), thin)
     doubted = (mean.carriers < min(_WARN_BELOW, count / 8)) | (mean.cut_off > _MOST_CUT_OFF)
     if doubted.any():
         text = (

@@ -3,15 +3,21 @@
 from __future__ import annotations
 
 import math
+import warnings
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from html import escape
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from fuzzrel.errors import FuzzrelWarning, LimitError
 from fuzzrel.numerics import Array
+from fuzzrel.propagation.batches import with_sampling_errors
 from fuzzrel.propagation.jumps import abrupt_columns
+from fuzzrel.propagation.preview import printable
 from fuzzrel.propagation.scatter import PERCENTS
+from fuzzrel.uncertainty.cuts import outline
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -41,7 +47,7 @@ def rows(result: Result, alphas: Array) -> list[dict[str, Any]]:
             row |= {name: None if math.isnan(part[cell][level]) else part[cell][level] for name, part in ends.items()}
             row |= scatter[level][cell] if scatter else {}
             records.append(row | shown(place) | (quantity.columns(alpha, **place) if quantity.columns else {}))
-    return records
+    return with_sampling_errors(result, alphas, records)
 
 
 def _scatter(result: Result, alphas: Array) -> list[list[dict[str, Any]]]:
@@ -55,11 +61,11 @@ def _scatter(result: Result, alphas: Array) -> list[list[dict[str, Any]]]:
             | dict(zip(names, quantiles, strict=True))
             for error, quantiles in zip(
                 level.mean.error.max(axis=0).ravel().tolist(),
-                level.quantiles.reshape(len(names), -1).T.tolist(),
+                result._scatter.percentiles(alpha).reshape(len(names), -1).T.tolist(),
                 strict=True,
             )
         ]
-        for level in result._scatter.summaries(alphas)
+        for alpha, level in zip(alphas.tolist(), result._scatter.summaries(alphas), strict=True)
     ]
 
 
@@ -79,7 +85,7 @@ def entry(value: Any) -> str:
 
 def telling(records: Sequence[Mapping[str, Any]], time_unit: str = "") -> list[dict[str, Any]]:
     """Prepare the rows of one quantity for a reader: the place first, and no column that says nothing."""
-    hidden, names = {"quantity", "method"}, {"time": f"time ({time_unit})" if time_unit else "time"}
+    hidden, names = {"quantity", "method", "solver"}, {"time": f"time ({time_unit})" if time_unit else "time"}
     if all(row["proved"] or row["outer_lower"] is None for row in records):
         hidden |= {"outer_lower", "outer_upper"}
     if all(row["lower"] == row["upper"] and row["alpha"] == 1 and row["proved"] for row in records):
@@ -101,7 +107,7 @@ def text(result: Result) -> str:
     if result.crisp:
         return np.array2string(np.asarray(result)) if result.shape else repr(float(result))
     title, grid = _table(result)
-    return "\n".join([title, *aligned(grid)])
+    return "\n".join([title, *aligned(grid)]).rstrip()
 
 
 def _named_values(result: Result) -> str:
@@ -132,7 +138,7 @@ def html(result: Result) -> str:
     return f"<table><caption>{escape(title)}</caption><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table>"
 
 
-def plot(result: Result, ax: Axes | None, alphas: Array | None, label: str) -> Axes:
+def plot(result: Result, ax: Axes | None, alphas: Array | None, label: str, style: Mapping[str, Any]) -> Axes:
     """Draw a fan along the longest axis other than the states, or else membership functions."""
     from fuzzrel.plotting import cuts, evidence
 
@@ -146,12 +152,8 @@ def plot(result: Result, ax: Axes | None, alphas: Array | None, label: str) -> A
         ]
         if result._draws:
             x, plausibility, belief = (part.reshape(len(part), -1) for part in result._scatter.random_set().curves())
-            return evidence.probability_box(x, plausibility, belief, name=name, labels=labels, ax=ax)
-        if alphas is None:
-            slow = abrupt_columns(result._space.scenario, *result._space.boxes(np.zeros(1))) and not result.proved
-            alphas = np.arange(11) / 10 if slow else np.linspace(0, 1, 101)
-        lower, upper = (end.reshape(len(alphas), -1) for end in result._quick._cuts(alphas))
-        return cuts.membership(alphas, lower, upper, name=name, labels=labels, ax=ax)
+            return evidence.probability_box(x, plausibility, belief, name=name, labels=labels, ax=ax, style=style)
+        return cuts.membership(*_outline(result, alphas), name=name, labels=labels, ax=ax, style=style)
     along = "time" if "time" in long else long[0]
     alphas = np.linspace(0, 1, 5) if alphas is None else alphas
     x = vectors[along]
@@ -163,17 +165,29 @@ def plot(result: Result, ax: Axes | None, alphas: Array | None, label: str) -> A
     series = dict.fromkeys(tuple((key, place[key]) for key in vectors if key != along) for place in cells)
     labels = [label_of(result._space.quantity.labels, dict(place), label) for place in series]
     if result.random:
-        return evidence.scatter_bands(x[order], lower, upper, names=(along, name), labels=labels, ax=ax)
-    return cuts.fan(x[order], alphas, lower, upper, names=(along, name), labels=labels, ax=ax)
+        return evidence.scatter_bands(x[order], lower, upper, names=(along, name), labels=labels, ax=ax, style=style)
+    return cuts.fan(x[order], alphas, lower, upper, names=(along, name), labels=labels, ax=ax, style=style)
+
+
+def _outline(result: Result, alphas: Array | None) -> tuple[Array, Array, Array]:
+    """Return levels and the ends there: those asked for, a few if they are dear, or many, with more at each jump."""
+    if alphas is None:
+        abrupt = abrupt_columns(result._space.scenario, *result._space.boxes(np.zeros(1)))
+        if not result._sparse and not (abrupt and not result.proved):
+            return outline(result._quick._cuts, np.linspace(0, 1, 101))
+        alphas = np.arange(11) / 10
+    lower, upper = (end.reshape(len(alphas), -1) for end in result._quick._cuts(alphas))
+    return alphas, lower, upper
 
 
 def _bands(result: Result) -> tuple[Array, Array]:
     """Return the ends of three bands: the outer quantiles and the mean at level 0, and the mean at level 1."""
     assert result._draws
     support, core = result._scatter.summaries(np.array([0.0, 1.0]))
+    percentiles = result._scatter.percentiles(0)
     return (
-        np.array([support.quantiles[0, 0], support.mean.value[0], core.mean.value[0]]),
-        np.array([support.quantiles[-1, 1], support.mean.value[1], core.mean.value[1]]),
+        np.array([percentiles[0, 0], support.mean.value[0], core.mean.value[0]]),
+        np.array([percentiles[-1, 1], support.mean.value[1], core.mean.value[1]]),
     )
 
 
@@ -203,10 +217,36 @@ def label_of(labels: Mapping[str, Sequence[Any]], place: dict[str, Any], first: 
     return ", ".join(filter(None, [first, *(worded(*pair) for pair in named(labels, place).items())]))
 
 
+def headings(result: Result) -> list[str]:
+    """Word each cell of a result, as the heading of a column."""
+    quantity = result._space.quantity
+    if not quantity.shape:
+        return [result.name.replace("_", " ")]
+    vectors = [name for name, axis in quantity.axes.items() if axis.ndim]
+    return [label_of(quantity.labels, {name: place[name] for name in vectors}) for place in places(result)]
+
+
 def _table(result: Result) -> tuple[str, list[list[str]]]:
+    """Return a title and a table: of the result itself, or of a preview if that would take long."""
+    shown = printable(result)
+    if shown is result:
+        return _whole_table(result)
+    advice = "ask for cut(alpha) or rows(), after with_options(max_calls=...) to limit the work"
+    with warnings.catch_warnings(record=True) as doubts, suppress(LimitError):
+        warnings.simplefilter("always", FuzzrelWarning)
+        title, grid = _whole_table(shown)
+        if not any("max_calls" in str(doubt.message) for doubt in doubts):
+            notes = dict.fromkeys(str(doubt.message) for doubt in doubts if doubt.category is FuzzrelWarning)
+            return "; ".join([f"{title}: a preview from {shown._options.meter.spent:,} calls", *notes, advice]), grid
+    return f"{result.name} (not computed, as its function is slow): {advice}", [[]]
+
+
+def _whole_table(result: Result) -> tuple[str, list[list[str]]]:
     quantity, records = result._space.quantity, result.rows()
     single = {name: axis.item() for name, axis in quantity.axes.items() if not axis.ndim}
     proof = "proved" if all(row["proved"] for row in records) else "not proved"
+    if result._options.costly and not result.random:
+        proof += f", {result._options.meter.spent:,} calls"
     method = "" if quantity.method == "extension" else f"{quantity.method}, "
     header = [*(name for name in quantity.axes if name not in single), "alpha", "lower", "upper"]
     if not result._draws and any(not row["proved"] and row["outer_lower"] is not None for row in records):

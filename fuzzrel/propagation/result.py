@@ -2,10 +2,8 @@
 
 from __future__ import annotations
 
-import copy
 import itertools
-import warnings
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple, Self
@@ -13,25 +11,27 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fuzzrel.errors import FuzzrelWarning, ModelError, choose_from
+from fuzzrel.errors import ModelError
 from fuzzrel.numerics import Array, finite, plain
 from fuzzrel.propagation import presentation
 from fuzzrel.propagation.bounding import bound
+from fuzzrel.propagation.conversion import AsNumber
 from fuzzrel.propagation.engine import TOLERANCE, Extremes
 from fuzzrel.propagation.events import Events
 from fuzzrel.propagation.inputs import Computed, Variable
+from fuzzrel.propagation.ledger import Meter
 from fuzzrel.propagation.quantity import Quantity
 from fuzzrel.propagation.settings import Settings
 from fuzzrel.propagation.space import Space
 from fuzzrel.uncertainty.arithmetic import Arithmetic
-from fuzzrel.uncertainty.cuts import Cut, Fuzzy, levels
+from fuzzrel.uncertainty.cuts import Cut, Fuzzy, Interpolated, levels
 
 if TYPE_CHECKING:
     import pandas
     from matplotlib.axes import Axes
 
 _USUAL_LEVELS = np.array([0, 0.5, 1])
-_ROUGH = 1e-3  # a crisp value whose outer bounds are this far apart, relatively, comes with a warning
+_SPARSE_LEVELS = np.arange(11) / 10  # between which the cuts are interpolated, where each is dear
 
 
 class Bounds(NamedTuple):
@@ -44,7 +44,7 @@ class Bounds(NamedTuple):
     proved: Any
 
 
-class Result(Events, Computed, Arithmetic):
+class Result(AsNumber, Events, Computed, Arithmetic):
     """A quantity of a model, as a function of inputs that may be uncertain.
 
     It computes cuts as they are asked for, and keeps them. With crisp inputs it acts as a number or an array.
@@ -71,34 +71,9 @@ class Result(Events, Computed, Arithmetic):
         self._known: dict[float, Extremes] = {}
 
     @property
-    def name(self) -> str:
-        """What is measured."""
-        return self._space.quantity.name
-
-    @property
-    def axes(self) -> dict[str, Any]:
-        """The times, states and so on that it is given for. Each one that is an array is a dimension, in order."""
-        return {name: plain(axis.copy()) for name, axis in self._space.quantity.axes.items()}
-
-    @property
-    def shape(self) -> tuple[int, ...]:
-        """The shape of each end of a cut."""
-        return self._space.quantity.shape
-
-    @property
-    def ndim(self) -> int:
-        """The number of dimensions."""
-        return len(self.shape)
-
-    @property
     def parameters(self) -> dict[str, Any]:
         """Every input that it depends on, crisp ones too, by name."""
         return {name: self._space.value(variable) for variable, name in self._space.names.items()}
-
-    @property
-    def crisp(self) -> bool:
-        """Whether every input is a plain number."""
-        return not self._space.uncertain
 
     @property
     def proved(self) -> bool:
@@ -129,7 +104,17 @@ class Result(Events, Computed, Arithmetic):
 
     def given(self, values: Mapping[str, Any] | None = None, /, **named: Any) -> Self:
         """Return the same quantity with other values, crisp or uncertain, for some of its `parameters`."""
-        return self._like(self._space.given({**(values or {}), **named}))
+        return self._like(self._space.given({**(values or {}), **named}), replace(self._options, meter=Meter()))
+
+    def renamed(self, name: str) -> Self:
+        """Return the same result under another name, for its tables and plots."""
+        if not isinstance(name, str) or not name:
+            raise ModelError("name", name, "must be text")
+        twin = self._like(
+            Space(replace(self._space.quantity, name=name, terms=[self._space.quantity]), self._space.changes)
+        )
+        twin._known = dict(self._known)
+        return twin
 
     def with_options(self, **options: Any) -> Self:
         """Return the same quantity, computed with other settings.
@@ -138,6 +123,14 @@ class Result(Events, Computed, Arithmetic):
         `budget` (20,000) is the number of boxes that a proof may visit for one bound; the bounds of one request share
         a few times that. `samples` (4096) is the most products of focal intervals that are listed in full, and
         otherwise the size of a sample drawn from `seed`.
+
+        `epistemic="fixed"` holds intervals and fuzzy inputs the same in all draws of the random ones; by default,
+        "per-draw", each draw takes its own extremes.
+
+        For a costly function: `max_calls` is a hard cap over the life of the result, the first call by `propagate`
+        included; `monotone=True` declares that it moves one way with each input, so that a level takes two calls;
+        `workers` is a number of processes, an executor or a Dask client. With any of the three it is called point
+        by point, never twice at one, and nothing is proved. `progress=False` hides the bar.
         """
         return self._like(self._space, self._options.changed(options))
 
@@ -171,32 +164,26 @@ class Result(Events, Computed, Arithmetic):
 
         return pandas.DataFrame(self.rows(alphas))
 
-    def plot(self, ax: Axes | None = None, *, alphas: ArrayLike | None = None, label: str = "") -> Axes:
+    def plot(self, ax: Axes | None = None, *, alphas: ArrayLike | None = None, label: str = "", **style: Any) -> Axes:
         """Draw the membership function or, for many times, a fan of cuts over time.
 
         A `random` result draws its probability box or, for many times, its mean within a band of quantiles.
+        Further keywords are matplotlib's, for the lines.
         """
-        return presentation.plot(self, ax, None if alphas is None else np.unique(levels(alphas)), label)
+        return presentation.plot(self, ax, None if alphas is None else np.unique(levels(alphas)), label, style)
 
     def _levels(self, alphas: ArrayLike | None) -> Array:
         return levels((_USUAL_LEVELS if self._graded else 1) if alphas is None else alphas).ravel()
 
-    def _like(self, space: Space, options: Settings | None = None) -> Self:
-        twin = copy.copy(self)
-        Result.__init__(twin, space, options or self._options)
-        return twin
-
-    def _on(self, **axes: ArrayLike) -> Self:
-        """Return the same quantity at other places on its axes."""
-        quantity = self._space.quantity
-        moved = replace(quantity, axes={**quantity.axes, **{name: np.asarray(axis) for name, axis in axes.items()}})
-        return self._like(Space(moved, self._space.changes))
-
     def _solve(self, alphas: Array) -> Extremes:
-        return bound(self._space.scenario, *self._space.boxes(alphas), self._options)
+        led = self._options.costly and not self._options.monotone and self._graded and alphas.min() > 0
+        found = bound(self._space, *self._space.boxes(np.append(0, alphas) if led else alphas), self._options)
+        return Extremes(*(part[:, 1:] for part in found)) if led else found  # the support's search serves all levels
 
     def _keys(self, alphas: Array) -> list[float]:
-        return alphas.tolist() if self._graded else [1.0] * len(alphas)
+        if not self._graded:
+            return [1.0] * len(alphas)
+        return (alphas.round(14) if self._options.costly else alphas).tolist()  # 3 × 0.1 is not worth new calls
 
     @property
     def _graded(self) -> bool:
@@ -234,21 +221,38 @@ class Result(Events, Computed, Arithmetic):
     @cached_property
     def _quick(self) -> Self:
         """This result without proofs, for work at very many levels, if the search alone finds its usual cuts."""
-        if self._options.tolerance is None or self.samples or not self._graded:
+        if self._options.tolerance is None or self.samples or not self._graded or self._sparse:
             return self
         twin = self._like(self._space, replace(self._options, tolerance=None))
         agrees = twin.proved or np.allclose(twin._cuts(_USUAL_LEVELS), self._cuts(_USUAL_LEVELS), TOLERANCE, 0)
         return twin if agrees else self
 
+    @property
+    def _sparse(self) -> bool:
+        """Whether each level is so dear that only a few are solved, unless they are asked for."""
+        return self._graded and (self._options.costly or (self.random and self._scatter.searched))
+
+    @cached_property
+    def _curves(self) -> Fuzzy:
+        """The cuts, for work at very many levels."""
+        return Interpolated(_SPARSE_LEVELS, self._cuts(_SPARSE_LEVELS)) if self._sparse else self._quick
+
+    def ambiguity(self) -> Any:
+        """Return the width of the cuts, weighted by the level and summed over all levels."""
+        return Fuzzy.ambiguity(self._curves)
+
+    def _headings(self) -> list[str]:
+        return presentation.headings(self)
+
     def entropy(self) -> Any:
         """Return the credibility entropy of the cuts, in the unit of the quantity."""
-        return Fuzzy.entropy(self._quick)
+        return Fuzzy.entropy(self._curves)
 
     def _integrate(self, integrand: Callable[[Array, Array], Array]) -> Array:
-        return Fuzzy._integrate(self._quick, integrand)
+        return Fuzzy._integrate(self._curves, integrand)
 
     def _highest_level(self, holds: Callable[..., Array], *operands: Array) -> Any:
-        return Fuzzy._highest_level(self._quick, holds, *operands)
+        return Fuzzy._highest_level(self._curves, holds, *operands)
 
     def _nominal(self) -> float:
         return self.nominal()
@@ -266,99 +270,16 @@ class Result(Events, Computed, Arithmetic):
         kept = {name: value for name, value in vars(self).items() if not hasattr(type(self), name)}
         return {**kept, "_known": {}}
 
-    def __getitem__(self, index: Any) -> Self:
-        places = index if isinstance(index, tuple) else (index,)
-        vectors = {name: axis for name, axis in self._space.quantity.axes.items() if axis.ndim}
-        named = [name for name in vectors if name in self._space.quantity.labels]
-        if named and len(places) == 1 and _is_name(index):  # a name alone picks along the axis that has names
-            places = (*[slice(None)] * list(vectors).index(named[0]), index)
-        if len(places) > len(vectors):
-            raise IndexError(f"{self.name} has {len(vectors)} dimensions")
-        places = tuple(self._place(name, place) for name, place in zip(vectors, places, strict=False))
-        part = self._on(**{name: axis[place] for (name, axis), place in zip(vectors.items(), places, strict=False)})
-        if all(
-            isinstance(place, int | np.integer | slice) for place in places
-        ):  # what is known need not be solved again
-            own = (slice(None), *places)
-            part._known = {key: Extremes(*(array[own] for array in found)) for key, found in self._known.items()}
-        return part
-
-    def _place(self, axis: str, index: Any) -> Any:
-        """Turn the name of a state or an event, or a list of them, into its place on an axis."""
-        if not _is_name(index):
-            return index
-        if isinstance(index, list):
-            return [self._place(axis, name) for name in index]
-        quantity = self._space.quantity
-        labels = quantity.labels.get(axis)
-        names = [] if labels is None else [str(labels[number]) for number in quantity.axes[axis]]
-        if index not in names:
-            raise ModelError(axis, index, f"is no name in this {self.name}; {choose_from(index, names)}")
-        return names.index(index)
-
-    def __len__(self) -> int:
-        if not self.shape:
-            raise TypeError(f"{self.name} is a single value, and has no length")
-        return self.shape[0]
-
-    def __iter__(self) -> Iterator[Self]:
-        return (self[place] for place in range(len(self)))
-
-    def __bool__(self) -> bool:
-        return bool(float(self)) if self.crisp and not self.shape else True
-
     def __array_ufunc__(self, function: np.ufunc, method: str, *operands: Any, **options: Any) -> Any:
         from fuzzrel.propagation.algebra import apply
 
         return apply(function, method, operands, options)
-
-    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
-        if not self.crisp:
-            fix = "is uncertain, so it is not one number; take .cut(alpha), .expected_value() or .nominal()"
-            raise ModelError(self.name, None, fix)
-        value, _, low, high, _ = map(np.asarray, self.bounds(1))
-        gap = np.subtract(high, low, out=np.zeros(value.shape), where=high > low)
-        if gap.max() > _ROUGH * np.abs(value).max():
-            found, least, most = (presentation.number(part.flat[gap.argmax()].item()) for part in (value, low, high))
-            text = f"the {self.name} of {found} is an estimate: the true value lies between {least} and {most}"
-            warnings.warn(text, FuzzrelWarning, stacklevel=3)
-        return np.asarray(value, dtype=dtype)
-
-    def __float__(self) -> float:
-        if np.prod(self.shape) != 1:
-            raise ModelError(self.name, None, f"has the shape {self.shape}; use numpy.asarray, or index it")
-        return np.asarray(self).item()
-
-    def __int__(self) -> int:
-        return int(float(self))
-
-    def __round__(self, digits: int | None = None) -> float:
-        return round(float(self), digits)
-
-    def __lt__(self, other: Any) -> Any:
-        return plain(np.asarray(self) < np.asarray(other))
-
-    def __le__(self, other: Any) -> Any:
-        return plain(np.asarray(self) <= np.asarray(other))
-
-    def __gt__(self, other: Any) -> Any:
-        return plain(np.asarray(self) > np.asarray(other))
-
-    def __ge__(self, other: Any) -> Any:
-        return plain(np.asarray(self) >= np.asarray(other))
-
-    def __format__(self, spec: str) -> str:
-        return format(float(self), spec) if spec else repr(self)
 
     def __repr__(self) -> str:
         return presentation.text(self)
 
     def _repr_html_(self) -> str:
         return presentation.html(self)
-
-
-def _is_name(index: Any) -> bool:
-    return isinstance(index, str) or (isinstance(index, list) and any(isinstance(item, str) for item in index))
 
 
 def _nest(known: dict[float, Extremes]) -> None:

@@ -7,7 +7,7 @@ add their cuts at one common level; and the engine bounds the quantity over the 
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -18,6 +18,8 @@ from fuzzrel.errors import LimitError, ModelError
 from fuzzrel.numerics import Array, chunks
 from fuzzrel.propagation.bounding import bound
 from fuzzrel.propagation.engine import TOLERANCE, Extremes, free_simplexes
+from fuzzrel.propagation.epistemic import fixed_columns
+from fuzzrel.propagation.laws import Score
 from fuzzrel.propagation.replicates import REPLICATES
 from fuzzrel.propagation.settings import Settings
 from fuzzrel.propagation.simplex import SLACK
@@ -29,6 +31,7 @@ from fuzzrel.uncertainty.random_set import RandomSet
 MOST_SAMPLED_VALUES = 2**27  # draws × the entries of the result, and draws × the random inputs
 MOST_SAMPLED_INPUTS = 21_200  # the dimensions of scipy's Sobol' sequence, less one for the level
 _LEVELS_PER_DRAW = 16  # what a listed draw counts for, against `samples`, where it must be cut at many levels
+_FRUGAL_SAMPLES = 256
 _LEVELS_KEPT, _TRIED_BOXES, _HULL_BUDGET, _HUGE = 4, 64, 500, 1e300
 _TABLE_BOXES, _TABLE_ENTRIES, _TABLE_TOLERANCE = 2**15, 2**24, 1e-6
 
@@ -49,6 +52,8 @@ class Draws:
     """The standard normal numbers behind a sample: one for each column, and a last for a level of the draw's own."""
     held: Mapping[int, float] = field(default_factory=dict)
     """Columns that have one value in all draws."""
+    fixed: Sequence[int] = ()
+    """Columns that should have one value in all draws, which is not known. Until it is `held`, they are free here."""
     _ends: dict[float | None, Array] = field(default_factory=dict, init=False)
 
     @property
@@ -77,7 +82,7 @@ class Draws:
     def witnesses(self, alpha: float) -> Array:
         """Return the points that attain the bounds, with the shape (2, draws, *cells, columns)."""
         every = np.arange(len(self.masses))
-        return bound(self.space.scenario, *self._boxes(every, np.full(len(every), alpha)), self.options).witness
+        return bound(self.space, *self._boxes(every, np.full(len(every), alpha)), self.options).witness
 
     def at_scores(self, scores: Array, masses: Array | None = None, *, far: bool = False) -> Draws:
         """Return the draws for other scores. If `far`, tails are not cut off while they lie in their domains."""
@@ -108,14 +113,14 @@ class Draws:
             for column, value, ends in zip(self.columns, self.values, far.T, strict=True):
                 if isinstance(value, Distribution) and column not in self.held:
                     low[0, column], high[0, column] = min(low[0, column], ends[0]), max(high[0, column], ends[1])
-        return bound(self.space.scenario, low, high, replace(self.options, tolerance=TOLERANCE, budget=_HULL_BUDGET))
+        return bound(self.space, low, high, replace(self.options, tolerance=TOLERANCE, budget=_HULL_BUDGET))
 
     @cached_property
     def quick(self) -> Draws:
         """The same draws with a search from a few starts in place of hundreds, if that finds as much in some boxes."""
         quantity, rows = self.space.quantity, np.arange(min(len(self.masses), _TRIED_BOXES))
         low, high = self._boxes(rows, np.zeros(len(rows)))
-        if not quantity.rugged or (low == high).all():
+        if self.options.costly or not quantity.rugged or (low == high).all():
             return self
         twin = replace(self, space=Space(replace(quantity, rugged=False), self.space.changes))
         own, other = (draws._solve(rows, np.zeros(len(rows)))[0] for draws in (self, twin))
@@ -149,7 +154,7 @@ class Draws:
         scenario = self.space.scenario
         size = 2**22 // (math.prod(scenario.quantity.shape) + len(scenario.variables))
         found = (
-            bound(scenario, *self._boxes(rows[part], alphas[part]), self.options)[:2]
+            bound(self.space, *self._boxes(rows[part], alphas[part]), self.options)[:2]
             for part in chunks(len(rows), size)
         )
         return np.concatenate([np.array(pair) for pair in found], axis=2)
@@ -169,6 +174,7 @@ class Draws:
         search = replace(self, options=replace(self.options, tolerance=None))
         count, cells = len(self.masses), math.prod(self.space.quantity.shape)
         most = max(min(_TABLE_BOXES // count, _TABLE_ENTRIES // (count * cells), 1025), 33)
+        most = 9 if self.options.costly else most
         alphas = np.linspace(0, 1, 9)
         ends = search._at_levels(alphas)[0]
         steps = np.arange(len(alphas) - 1)
@@ -192,22 +198,46 @@ def draw(space: Space, options: Settings) -> Draws | None:
     if not random:
         return None
     graded = any((end[0] != end[1]).any() for end in space.boxes(np.array([0.0, 1.0])))
+    fixed = fixed_columns(space, options.epistemic)
+    samples = _affordable(options, calls_for_a_draw(space, options, list(random), fixed, graded))
     listed = [outcomes for value in random.values() if (outcomes := value._outcomes())]
     count = math.prod(len(masses) for _, masses in listed)
-    if len(listed) == len(random) and count * (_LEVELS_PER_DRAW if graded and count > 1 else 1) <= options.samples:
+    if len(listed) == len(random) and count * (_LEVELS_PER_DRAW if graded and count > 1 else 1) <= samples:
         _check_size(space, count, len(random))
         masses, rest, intervals = np.ones(count), np.arange(count), []
         for ends, own in listed:
             rest, choice = np.divmod(rest, len(own))
             masses *= own[choice]
             intervals.append([end[choice] for end in ends])
-        return Draws(space, options, list(random), Cut(*np.transpose(intervals, (1, 2, 0))), masses, graded)
-    power = ((options.samples - 1) // REPLICATES).bit_length()
+        return Draws(
+            space, options, list(random), Cut(*np.transpose(intervals, (1, 2, 0))), masses, graded, fixed=fixed
+        )
+    power = ((samples - 1) // REPLICATES).bit_length()
     _check_size(space, REPLICATES * 2**power, len(random))
     uniforms = _uniforms(len(random) + 1, power, options.seed)
     intervals = [list(value._draw(own)) for value, own in zip(random.values(), uniforms.T, strict=False)]
     ends, masses = Cut(*np.transpose(intervals, (1, 2, 0))), np.full(len(uniforms), 1 / len(uniforms))
-    return Draws(space, replace(options, tolerance=None), list(random), ends, masses, graded, _scores(uniforms))
+    options = replace(options, tolerance=None)
+    return Draws(space, options, list(random), ends, masses, graded, _scores(uniforms), fixed=fixed)
+
+
+def calls_for_a_draw(space: Space, options: Settings, random: Sequence[int], fixed: Sequence[int], graded: bool) -> int:
+    """Estimate the calls of a costly function that one draw takes, for the usual questions about a result."""
+    free = len(space.scenario.variables) - len({*random, *fixed})
+    if options.monotone and not any(isinstance(space.value(x), Score) for x in space.uncertain):
+        free, fixed = free + len(fixed), ()
+    each = 1 if not free else 2 if options.monotone else 3 * free + 5
+    return each * (4 if graded else 1) * (20 * len(fixed) + 1)
+
+
+def _affordable(options: Settings, calls: int) -> int:
+    """Return the size of a sample that leaves some calls for later, and that a frugal search can get through."""
+    most = options.samples
+    if options.costly and not options.monotone and calls > 1 and most == Settings.samples:
+        most = _FRUGAL_SAMPLES
+    if options.max_calls is None or most * calls <= options.max_calls / 2:
+        return most
+    return min(most, max(2 ** int(math.log2(max(0.75 * options.max_calls / calls, 1))), REPLICATES))
 
 
 def _scores(uniforms: Array) -> Array:

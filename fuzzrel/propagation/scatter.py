@@ -5,24 +5,26 @@ from __future__ import annotations
 import math
 import warnings
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from fuzzrel.errors import FuzzrelWarning
+from fuzzrel.errors import FuzzrelWarning, LimitError
 from fuzzrel.numerics import Array, chunks
 from fuzzrel.propagation import tails
 from fuzzrel.propagation.engine import Extremes
 from fuzzrel.propagation.means import mean_over, weighted
 from fuzzrel.propagation.replicates import REPLICATES, Replicated
-from fuzzrel.propagation.sampling import Draws
+from fuzzrel.propagation.sampling import Draws, calls_for_a_draw
 from fuzzrel.propagation.tails import Event
-from fuzzrel.solvers.rare import USUAL_CALLS
+from fuzzrel.solvers.rare import LEAST_CALLS, USUAL_CALLS
 from fuzzrel.uncertainty.cuts import Cut, squared_distance
 from fuzzrel.uncertainty.random_set import RandomSet, of_intervals
 
 PERCENTS = (5, 50, 95)
+_ORDERS = np.array(PERCENTS) / 100
 _RARE, _WANTED_ERROR = 0.02, 0.03  # a probability below the one is searched for if its relative error exceeds the other
 _FEW_SEARCHES, _MOST_SEARCHES, _FEW_HITS = 4, 32, 10  # in a request for more than a few, the search is kept short
 
@@ -32,8 +34,8 @@ class Summary(NamedTuple):
 
     mean: Replicated
     outer: Array
-    quantiles: Array
-    """At the `PERCENTS`, which make one more axis in front."""
+    quantiles: Array | None
+    """At the `PERCENTS`, which make one more axis in front; None if they take work of their own."""
 
 
 class Scatter:
@@ -41,6 +43,9 @@ class Scatter:
 
     A level of None stands for the average over all levels.
     """
+
+    searched = False
+    """Whether each level takes a search of its own."""
 
     def __init__(self, draws: Draws) -> None:
         self.draws = draws
@@ -62,6 +67,13 @@ class Scatter:
         best = np.stack([one.mean.of(part) for one in found], axis=1)
         return Extremes(best, np.stack([one.outer for one in found], axis=1), np.empty((*best.shape, 0)))
 
+    def percentiles(self, alpha: float) -> Array:
+        """Return the quantiles at the `PERCENTS`, as (percents, 2, *cells)."""
+        if (known := self.summaries(np.array([alpha]))[0].quantiles) is not None:
+            return known
+        found = self.random_set(alpha, orders=_ORDERS)
+        return quantiles(np.array([found.lower[0], found.upper[0]]), found.masses, _ORDERS)
+
     def witnesses(self, alpha: float) -> Array:
         """Return the points that attain the bounds, with the shape (2, draws, *cells, columns)."""
         return self.draws.witnesses(alpha)
@@ -79,8 +91,8 @@ class Scatter:
         centre = np.where(np.isfinite(mean), mean, 0)
         return self._average(lambda lower, upper: squared_distance(lower - centre, upper - centre), "variance")
 
-    def random_set(self, alpha: float | None = None, part: int | None = None) -> RandomSet:
-        """Return the bounds of every draw, or of those in one part of the sample."""
+    def random_set(self, alpha: float | None = None, part: int | None = None, orders: Any = None) -> RandomSet:
+        """Return the bounds of every draw, or of those in one part. `orders` are the quantiles that will be asked."""
         if alpha is None and self.draws.graded and not self.draws.sampled:
             return self._tabulated
         masses = self.draws.masses[rows := self._rows(part)]
@@ -108,7 +120,7 @@ class Scatter:
                 sure = (
                     np.full_like(best[:, 0], np.nan) if draws.sampled else weighted(draws.masses, outer.swapaxes(0, 1))
                 )
-                found.append(Summary(mean, sure, quantiles(best, draws.masses, np.array(PERCENTS) / 100)))
+                found.append(Summary(mean, sure, quantiles(best, draws.masses, _ORDERS)))
         return found
 
     def _average(self, measure: Callable[[Array, Array], Array], what: str) -> Replicated:
@@ -122,9 +134,9 @@ class Scatter:
         ends = draws.bounds(alpha) if ends is None else ends
         if not draws.sampled or (ends != ends[:, :1]).any():
             return
-        if not np.allclose(draws.hull(alpha or 0).best[:, 0], ends[:, 0], 1e-9, 0):
+        if draws.options.costly or not np.allclose(draws.hull(alpha or 0).best[:, 0], ends[:, 0], 1e-9, 0):
             text = (
-                f"all {len(draws.masses):,} draws give the same {self.name}, though others are possible, so the "
+                f"all {len(draws.masses):,} draws give the same {self.name}, though others may be possible, so the "
                 "sampling error of its mean says nothing; ask for the plausibility of a margin, which finds rare events"
             )
             warnings.warn(text, FuzzrelWarning, stacklevel=2)
@@ -158,7 +170,6 @@ class Scatter:
             found, doubt = self._rare(own, cell, alpha, calls)
             if found or not lesser.flat[entry]:
                 value.flat[entry], error.flat[entry] = 1 - found if own.denied else found, min(doubt, 1)
-        self._warn_of_unresolved(value, error)
         return Replicated(value, counted.parts).with_error(error)
 
     def _rare_entries(self, event: Event, value: Array, rare: Array) -> dict[int, tuple[Event, int]]:
@@ -171,23 +182,24 @@ class Scatter:
         }
 
     def _rare(self, event: Event, cell: int, alpha: float | None, calls: int) -> tuple[float, float]:
-        if np.array_equal(*self.draws.bounds(alpha)):  # belief and plausibility are one
+        if self._are_points(alpha):  # belief and plausibility are one
             event = event._replace(surely=False)
         if (key := (event, cell, alpha, calls)) not in self._searched:
-            self._searched[key] = self._search(event, cell, alpha, calls)
+            draws, options = self.draws, self.draws.options
+            each = calls_for_a_draw(draws.space, options, draws.columns, (), False) * (2 if draws.fixed else 1)
+            found = 0.0, 1 / len(draws.masses)
+            if (allowed := int(min(calls, options.calls_left / each))) >= LEAST_CALLS:
+                with suppress(LimitError):
+                    found = self._search(event, cell, alpha, allowed)
+            self._searched[key] = found
         return self._searched[key]
+
+    def _are_points(self, alpha: float | None) -> bool:
+        return np.array_equal(*self.draws.bounds(alpha))
 
     def _search(self, event: Event, cell: int, alpha: float | None, calls: int) -> tuple[float, float]:
         """Return the probability of a rare event, and its error."""
         return tails.search(self.draws, event, cell, alpha, calls)[:2]
-
-    def _warn_of_unresolved(self, value: Array, error: Array) -> None:
-        if (bare := ((value == 0) | (value == 1)) & (error > 0)).any():
-            text = (
-                f"a probability of {self.name} is given as {value[bare][0]:.0f} because no draw says otherwise, and no "
-                f"proof; it may be off by about {3 * error[bare].max():.0e}"
-            )
-            warnings.warn(text, FuzzrelWarning, stacklevel=2)
 
 
 def by_draw(draws: Draws, alpha: float | None) -> Array:

@@ -8,13 +8,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fuzzrel.errors import ModelError
+from fuzzrel.errors import LimitError, ModelError
 from fuzzrel.numerics import Array
+from fuzzrel.propagation.calling import user_functions
 from fuzzrel.propagation.engine import Extremes
 from fuzzrel.propagation.sampling import Draws
 from fuzzrel.solvers.rare import Rare, rare_probability
 
-_FARTHEST = 37  # the score beyond which a probability is 0 in floating point
+_TYPICAL = 256
+_FAR, _FARTHEST = 8.3, 37  # the scores beyond which, in floating point, 1 − p is 1 and p is 0
 
 
 class Event(NamedTuple):
@@ -76,8 +78,10 @@ class Ranges:
         return [hull.outer.reshape(2, -1) for hull in found if hull]
 
     def _hull(self, alpha: float, upper: Array | None = None) -> Extremes | None:
-        """A model's inputs are cut off at their far tails. A function's are not, where it is defined beyond."""
-        for reach in (_FARTHEST, 0) if self.draws.space.quantity.model is None else (0,):
+        """Go beyond the cut-off of the tails, where the quantity is defined there; less far for a model's solvers."""
+        if self.draws.options.costly and user_functions(self.draws.space.quantity):  # which is never proved
+            return None
+        for reach in (_FARTHEST if self.draws.space.quantity.model is None else _FAR, 0):
             with suppress(ValueError, ArithmeticError):  # at a corner of all the tails at once, far from any draw
                 return self.draws.hull(alpha, reach, upper)
         return None
@@ -92,7 +96,17 @@ def search(draws: Draws, event: Event, cell: int, alpha: float | None, calls: in
         padded = np.pad(scores, ((0, 0), (0, len(draws.columns) + 1 - dimensions)))
         try:
             return margins(quick.at_scores(padded, far=True), event, cell, alpha)
+        except LimitError:
+            raise
         except ModelError:  # the function is not defined beyond the cut-off
             return margins(quick.at_scores(padded), event, cell, alpha)
 
-    return rare_probability(margin, dimensions, np.random.default_rng([draws.options.seed, 1]), calls)
+    with draws.options.meter.session():
+        return rare_probability(margin, dimensions, np.random.default_rng([draws.options.seed, 1]), calls)
+
+
+def typical(draws: Draws, rare: Rare) -> Draws:
+    """Return a few draws from within a rare event, each as likely as the others."""
+    picks = np.searchsorted(np.cumsum(rare.weights), (np.arange(_TYPICAL) + 0.5) / _TYPICAL * rare.weights.sum())
+    scores = rare.points[np.minimum(picks, len(rare.points) - 1)]
+    return draws.at_scores(np.pad(scores, ((0, 0), (0, len(draws.columns) + 1 - scores.shape[1]))), far=True)

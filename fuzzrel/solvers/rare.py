@@ -19,14 +19,16 @@ from fuzzrel.numerics import Array
 
 Margin = Callable[[Array], Array]
 
-USUAL_CALLS = 90_000
+USUAL_CALLS = 85_000
 LEAST_CALLS = 2000
 _CHAIN = 10  # the length of each Markov chain, so that each stage is ten times rarer than the last
-_STAGES = 14
+_STAGES = 30
+_PATIENCE = 12  # stages
 _GOOD_ERROR = 0.07  # relative
 _ENOUGH_HITS = 40  # the effective number below which the scatter of weights says little of their mean
 _WIDE_SHARE = 0.15  # of the mixture, spread in all directions in search of regions that the walk has missed
 _RUNS = 8
+_ONE_INPUT, _MOST_AXES = 3.5, 300  # the score at which a single input makes the event, and the most that are covered
 
 
 class Rare(NamedTuple):
@@ -48,25 +50,49 @@ def rare_probability(margin: Margin, dimensions: int, rng: np.random.Generator, 
     >>> abs(found.probability - 9.866e-10) < 3 * found.error < 1e-10
     True
     """
-    size = calls // 45 // _CHAIN * _CHAIN
-    walk = _subset_simulation(margin, dimensions, size, rng)
-    start = walk if walk.probability else _sampled(margin, _Mixture.wide(dimensions, 3.0), 2 * size, rng)
+    size, counted = calls // 45 // _CHAIN * _CHAIN, _Counted(margin)
+    walk = _subset_simulation(counted, dimensions, size, rng)
+    start = walk if walk.probability else _sampled(counted, _Mixture.wide(dimensions, 3.0), 2 * size, rng)
     if not start.probability:
         return walk
-    mixture = _Mixture.fitted(start, rng)
-    pilot = _sampled(margin, mixture, 2 * size, rng)
-    if _effective(pilot.weights) > _ENOUGH_HITS or pilot.probability > 1.2 * start.probability:
-        mixture = mixture.joined(_Mixture.fitted(pilot, rng))
-    found = _sampled(margin, mixture, 8 * size, rng)
-    trusted = _effective(found.weights) > _ENOUGH_HITS and found.probability > walk.probability / 30
-    if not walk.probability or (trusted and found.error < _GOOD_ERROR * found.probability):
+    found = _importance_sampling(counted, start, 10 * size, rng)
+    if not walk.probability or _doubt(found, walk) < _GOOD_ERROR:
         return found if found.probability else start
     stages = math.ceil(-math.log10(walk.probability)) + 2
-    left = calls - (stages + 10) * size
-    runs = _repeated(margin, dimensions, left // (_RUNS * stages * _CHAIN) * _CHAIN, stages, rng)
-    if not runs.probability or (trusted and found.error / found.probability < runs.error / runs.probability):
-        return found if trusted else walk
-    return runs
+    each = int(0.65 * (calls - counted.calls)) // (_RUNS * stages * _CHAIN) * _CHAIN
+    runs = _repeated(counted, dimensions, each, stages, rng) if each >= _CHAIN else walk
+    if not runs.probability:
+        runs = walk
+    pooled = Rare(runs.probability, runs.error, *map(np.concatenate, zip(walk[2:], runs[2:], strict=True)))
+    again = _importance_sampling(counted, pooled, calls - counted.calls, rng)
+    best = again if _doubt(again, runs) < max(_doubt(found, runs), 2 * _GOOD_ERROR) else found
+    return best if _doubt(best, runs) < runs.error / runs.probability else runs
+
+
+@dataclass
+class _Counted:
+    margin: Margin
+    calls: int = 0
+
+    def __call__(self, points: Array) -> Array:
+        self.calls += len(points)
+        return self.margin(points)
+
+
+def _importance_sampling(margin: Margin, start: Rare, size: int, rng: np.random.Generator) -> Rare:
+    """Sample a mixture about the points of `start`. A fifth of the calls serve to mend it."""
+    mixture = _Mixture.fitted(start, rng)
+    pilot = _sampled(margin, mixture, size // 5, rng)
+    if _effective(pilot.weights) > _ENOUGH_HITS or pilot.probability > 1.2 * start.probability:
+        mixture = mixture.joined(_Mixture.fitted(pilot, rng))
+    return _sampled(margin, mixture, size - size // 5, rng)
+
+
+def _doubt(found: Rare, walk: Rare) -> float:
+    """Return the relative error of importance sampling; infinite if it has few points, or misses most of a walk."""
+    if _effective(found.weights) < _ENOUGH_HITS or found.probability < walk.probability / 30:
+        return math.inf
+    return found.error / found.probability
 
 
 def _effective(weights: Array) -> float:
@@ -79,12 +105,14 @@ def _subset_simulation(
     """Reach the event through ever rarer sets {margin ≤ limit}. The error of one run is taken to be its value."""
     points = rng.standard_normal((size, dimensions))
     values, reached, stride = margin(points), 1.0, 0.6
-    for _ in range(stages - 1):
+    limits: list[float] = []
+    for left in range(stages - 1, 0, -1):
         limit = max(np.partition(values, size // _CHAIN - 1)[size // _CHAIN - 1], 0)
         inside = values <= limit
         if limit > 0 and inside.all():  # on a plateau, only what lies below it leads on
             inside, limit = values < limit, np.nextafter(limit, -np.inf)
-        if limit <= 0 or not inside.any():
+        limits.append(limit)
+        if limit <= 0 or not inside.any() or _hopeless(limits, left):
             break
         reached *= inside.mean()
         seeds = np.sort(np.resize(rng.permutation(np.flatnonzero(inside)), size // _CHAIN))
@@ -92,6 +120,14 @@ def _subset_simulation(
     hits = points[values <= 0]
     probability = reached * len(hits) / size
     return Rare(probability, probability or reached / size, hits, np.full(len(hits), reached / size))
+
+
+def _hopeless(limits: list[float], left: int) -> bool:
+    """Tell whether a walk that has come far is slowing down, and would not arrive even at twice its pace."""
+    if len(limits) < _PATIENCE or not np.isfinite(limits[-5]):
+        return False
+    before, pace = (limits[-5] - limits[-3]) / 2, (limits[-3] - limits[-1]) / 2
+    return pace <= before and 2 * pace * left < limits[-1]
 
 
 def _chains(
@@ -112,7 +148,7 @@ def _chains(
 
 def _repeated(margin: Margin, dimensions: int, size: int, stages: int, rng: np.random.Generator) -> Rare:
     """Average independent walks. They are few and skewed, so their scatter is widened by a half."""
-    runs = [_subset_simulation(margin, dimensions, max(size, _CHAIN), rng, stages) for _ in range(_RUNS)]
+    runs = [_subset_simulation(margin, dimensions, size, rng, stages) for _ in range(_RUNS)]
     found = np.array([run.probability for run in runs])
     points, weights = np.vstack([run.points for run in runs]), np.concatenate([run.weights for run in runs])
     return Rare(found.mean(), 1.5 * found.std(ddof=1) / math.sqrt(_RUNS), points, weights / _RUNS)
@@ -128,7 +164,7 @@ def _sampled(margin: Margin, mixture: _Mixture, size: int, rng: np.random.Genera
 
 @dataclass(frozen=True)
 class _Mixture:
-    """Round normal laws, with their centres in rows."""
+    """Normal laws of independent coordinates, each with a row of `centres` and of `deviations`."""
 
     centres: Array
     deviations: Array
@@ -136,7 +172,7 @@ class _Mixture:
 
     @classmethod
     def wide(cls, dimensions: int, deviation: float) -> _Mixture:
-        return cls(np.zeros((1, dimensions)), np.array([deviation]), np.ones(1))
+        return cls(np.zeros((1, dimensions)), np.full((1, dimensions), deviation), np.ones(1))
 
     @classmethod
     def fitted(cls, sample: Rare, rng: np.random.Generator) -> _Mixture:
@@ -150,11 +186,13 @@ class _Mixture:
             logs = np.concatenate([cls._clustered(own, count, rng).log_weights(other) for own, other in pairs])
             return float(np.logaddexp.reduce(logs))
 
-        counts = (16,) if points.shape[1] <= 4 else (1, 2, 4, 8, 16)
-        return cls._clustered(points, min(counts, key=variance) if len(counts) > 1 else counts[0], rng)
+        if points.shape[1] <= 4:
+            return cls._clustered(points, 16, rng)
+        return cls._clustered(points, min((1, 2, 4, 8, 16), key=variance), rng).joined(cls._on_axes(points), 0.3)
 
     @classmethod
     def _clustered(cls, points: Array, count: int, rng: np.random.Generator) -> _Mixture:
+        """Put two laws on each cluster: a standard one, which is safe, and one as narrow as all the points are."""
         from scipy.cluster.vq import kmeans2
 
         count = min(count, len(np.unique(points.sum(axis=1))))
@@ -162,22 +200,41 @@ class _Mixture:
             warnings.simplefilter("ignore")
             centres, labels = kmeans2(points, count, iter=5, minit="++", seed=rng)
         shares = 0.7 * np.bincount(labels, minlength=count) / len(points) + 0.3 / count
+        mixture = cls(centres, np.ones(centres.shape), shares)
+        if ((spreads := 1.4 * points.std(axis=0)) < 0.8).any() and (spreads > 1e-7).all():
+            narrow = np.broadcast_to(np.where(spreads < 0.8, spreads, 1), centres.shape)
+            mixture = mixture.joined(cls(centres, narrow, shares))
         deviation = math.sqrt(1 + (centres**2).sum(axis=1).mean() / points.shape[1])
-        return cls(centres, np.ones(count), shares).joined(cls.wide(points.shape[1], deviation), _WIDE_SHARE)
+        return mixture.joined(cls.wide(points.shape[1], deviation), _WIDE_SHARE)
+
+    @classmethod
+    def _on_axes(cls, points: Array) -> _Mixture:
+        """Cover the event that any one of many inputs is extreme, whose regions are too many for a walk to keep."""
+        dimensions = points.shape[1]
+        reach = float(np.median(np.abs(points).max(axis=1)))
+        if reach < _ONE_INPUT or dimensions > _MOST_AXES:
+            return cls(points.mean(axis=0, keepdims=True), np.ones((1, dimensions)), np.ones(1))
+        centres = reach * np.vstack([np.eye(dimensions), -np.eye(dimensions)])
+        return cls(centres, np.ones(centres.shape), np.full(len(centres), 1 / len(centres)))
 
     def joined(self, other: _Mixture, share: float = 0.6) -> _Mixture:
         """Give `share` of the whole to another mixture."""
         shares = np.concatenate([(1 - share) * self.shares, share * other.shares])
-        return _Mixture(np.vstack([self.centres, other.centres]), np.append(self.deviations, other.deviations), shares)
+        return _Mixture(
+            np.vstack([self.centres, other.centres]), np.vstack([self.deviations, other.deviations]), shares
+        )
 
     def draw(self, size: int, rng: np.random.Generator) -> Array:
         own = rng.choice(len(self.shares), size, p=self.shares)
-        return self.centres[own] + self.deviations[own, None] * rng.standard_normal((size, self.centres.shape[1]))
+        return self.centres[own] + self.deviations[own] * rng.standard_normal((size, self.centres.shape[1]))
 
     def log_weights(self, points: Array) -> Array:
         """Return the logarithm of the standard normal density over the mixture's."""
-        squares = (points**2).sum(axis=1, keepdims=True)
-        distances = squares - 2 * points @ self.centres.T + (self.centres**2).sum(axis=1)
-        logs = np.log(self.shares) - points.shape[1] * np.log(self.deviations) - distances / (2 * self.deviations**2)
-        top = logs.max(axis=1, keepdims=True)
-        return (-squares / 2 - top)[:, 0] - np.log(np.exp(logs - top).sum(axis=1))
+        origin = points.mean(axis=0) if len(points) else 0  # near which the digits of a narrow law are kept
+        moved, centres, precisions = points - origin, self.centres - origin, self.deviations**-2.0
+        distances = (
+            moved**2 @ precisions.T - 2 * moved @ (centres * precisions).T + (centres**2 * precisions).sum(axis=1)
+        )
+        logs = np.log(self.shares) - np.log(self.deviations).sum(axis=1) - distances / 2
+        top = logs.max(axis=1)
+        return -(points**2).sum(axis=1) / 2 - top - np.log(np.exp(logs - top[:, None]).sum(axis=1))

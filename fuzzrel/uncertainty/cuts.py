@@ -237,6 +237,26 @@ class Fuzzy(Uncertain):
         return plain(np.round(level, 14).reshape(shape))
 
 
+class Interpolated(Fuzzy):
+    """Cuts that are known at a few levels, joined by monotone cubics. An end that is infinite at one goes by steps."""
+
+    def __init__(self, alphas: Array, ends: Cut) -> None:
+        self._alphas, self._ends = alphas, ends
+
+    def _cuts(self, alphas: Array) -> Cut:
+        from scipy.interpolate import PchipInterpolator
+
+        below = np.searchsorted(self._alphas, alphas, side="right") - 1
+        listed = alphas == self._alphas[below]
+
+        def between(end: Array) -> Array:
+            smooth = PchipInterpolator(self._alphas, np.where(np.isfinite(end), end, 0))(alphas)
+            smooth[listed] = end[below[listed]]
+            return np.where(np.isfinite(end).all(axis=0), smooth, end[below])
+
+        return Cut(*map(between, self._ends))
+
+
 def squared_distance(lower: Array, upper: Array) -> Array:
     """Return the mean of the least and the greatest square over intervals."""
     return (np.clip(0, lower, upper) ** 2 + np.maximum(lower**2, upper**2)) / 2

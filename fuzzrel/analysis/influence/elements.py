@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from numpy.typing import ArrayLike
 
-from fuzzrel.analysis.executors import Workers, run
 from fuzzrel.analysis.influence.factors import space_of
 from fuzzrel.errors import ModelError
 from fuzzrel.propagation.quantity import Quantity
 from fuzzrel.propagation.result import Result
 from fuzzrel.propagation.space import Space
+from fuzzrel.solvers.executors import Workers, run
 
 if TYPE_CHECKING:
     import pandas

@@ -9,7 +9,6 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from fuzzrel.analysis.executors import Workers, connected, run
 from fuzzrel.analysis.influence.cube import Cube, standardised
 from fuzzrel.analysis.influence.factors import Groups, space_of
 from fuzzrel.analysis.influence.methods import METHODS, Method
@@ -17,6 +16,7 @@ from fuzzrel.analysis.influence.table import Sensitivity
 from fuzzrel.errors import FuzzrelWarning, LimitError, ModelError, choose_from
 from fuzzrel.numerics import Array, finite, whole
 from fuzzrel.propagation.result import Result
+from fuzzrel.solvers.executors import Workers, connected, run
 from fuzzrel.uncertainty.cuts import levels
 
 MOST_DESIGN_VALUES = 2**25  # points × the entries of the result, and the coordinates of the design
@@ -63,6 +63,12 @@ def sensitivity(
     if (size := max(design.evaluations * math.prod(result.shape), design.coordinates)) > MOST_DESIGN_VALUES:
         fix = f"need {size:,} values, above the limit of {MOST_DESIGN_VALUES:,}; use fewer samples or fewer times"
         raise LimitError("samples", samples, fix)
+    if design.evaluations > result._options.calls_left:
+        fix = (
+            f"need {design.evaluations:,} calls, more than max_calls leaves; use fewer samples, or pinching or tornado"
+        )
+        raise LimitError("samples", samples, fix)
+    result._options.meter.spent += design.evaluations if result._options.costly else 0
     with connected(workers) as place:
         values = np.concatenate(run(*design.tasks(), workers=place, progress="sampling" if progress else None))
         columns = _analyse(design, values, place, "analysing" if progress else None)

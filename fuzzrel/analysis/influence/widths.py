@@ -6,7 +6,6 @@ import math
 
 import numpy as np
 
-from fuzzrel.analysis.executors import Workers, run
 from fuzzrel.analysis.influence.factors import Groups, factors, space_of
 from fuzzrel.analysis.influence.table import Sensitivity
 from fuzzrel.errors import ModelError
@@ -15,6 +14,7 @@ from fuzzrel.propagation.bounding import bound
 from fuzzrel.propagation.engine import Extremes
 from fuzzrel.propagation.result import Result
 from fuzzrel.propagation.space import Space
+from fuzzrel.solvers.executors import Workers, run
 from fuzzrel.uncertainty.cuts import Cut, levels
 from fuzzrel.uncertainty.distribution import Distribution
 
@@ -97,14 +97,14 @@ def _each(
 
     The witnesses hold the first column of that input only.
     """
-    scenario, options = result._space.scenario, result._options
+    space, scenario, options = result._space, result._space.scenario, result._options
 
     def solve(part: list[list[int]]) -> Extremes:
         mine = np.zeros((len(part), len(scenario.variables)), dtype=bool)
         for row, columns in enumerate(part):
             mine[row, columns] = True
         low, high = np.where(mine, own.lower, rest.lower), np.where(mine, own.upper, rest.upper)
-        found = bound(scenario, low, high, options)
+        found = bound(space, low, high, options)
         first = np.stack([found.witness[:, row, ..., columns[0]] for row, columns in enumerate(part)], axis=1)
         return found._replace(witness=first)
 
@@ -120,7 +120,7 @@ def _scatters(space: Space) -> bool:
 def _range(result: Result, level: Array, scatter: bool | None = None) -> Array:
     """Return the two ends that count as the result's width, and whether they are proved."""
     if result._draws and (_scatters(result._space) if scatter is None else scatter):
-        quantiles = result._scatter.summaries(level)[0].quantiles
+        quantiles = result._scatter.percentiles(level[0])
         return np.array([quantiles[0, 0], quantiles[-1, 1], np.zeros(result.shape)])
     bounds = result.bounds(level[0])
     return np.array([bounds.lower, bounds.upper, bounds.proved], dtype=float)
