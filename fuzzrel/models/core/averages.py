@@ -21,6 +21,7 @@ from fuzzrel.propagation.inputs import Input, Point
 from fuzzrel.propagation.jets import Jet, as_jet
 from fuzzrel.propagation.problem import Ranges
 from fuzzrel.propagation.quantity import Quantity, accepted, variables_of
+from fuzzrel.propagation.slopes import BySlopes
 from fuzzrel.solvers.quadrature import integral_across, integral_over_time, time_scale
 from fuzzrel.uncertainty.cuts import Cut
 
@@ -132,6 +133,7 @@ def over_calendars(quantity: Quantity, calendars: Mapping[Part, int]) -> Quantit
         inputs=inputs if np.isinf(quantity.axes["time"]).any() else quantity.inputs,
         steady={use: known for use, known in quantity.steady.items() if use not in timed},
         enclosure=function.enclose,
+        bounder=BySlopes() if np.isinf(quantity.axes["time"]).any() else quantity.bounder,
         gradient=quantity.gradient and function.gradient,
     )
 

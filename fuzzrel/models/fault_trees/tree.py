@@ -25,7 +25,8 @@ from fuzzrel.models.core.structure import Outline
 from fuzzrel.models.fault_trees import as_blocks, definition, drawing, review
 from fuzzrel.models.fault_trees.common_cause import CommonCause
 from fuzzrel.models.fault_trees.dynamic import static
-from fuzzrel.models.fault_trees.gates import Gate, bottom_up, flatten
+from fuzzrel.models.fault_trees.dynamic.bounds import by_modules
+from fuzzrel.models.fault_trees.gates import STATIC, Gate, bottom_up, flatten
 from fuzzrel.models.fault_trees.laws import Unquantified
 from fuzzrel.models.lifetimes import Lifetime
 from fuzzrel.models.parts.importance import importance_of
@@ -152,6 +153,9 @@ class FaultTree(Item):
             return self._result(logic.rare_event_at, logic.through([RISING] * len(logic.laws)), t, method=method)
         if method != "extension":
             raise ModelError("method", method, f"is not a method for a fault tree; {choose_from(method, METHODS)}")
+        if any(gate.operator not in STATIC for gate in self._gates.values()):
+            bounder = partial(by_modules, logic)
+            return self._result(logic.present_at, logic.knowledge, t, gradient=logic.gradient, bounder=bounder)
         if not logic.coherent:
             risk = Risk(logic.name, [Share(logic)])
             return Result(risk.quantity("top_event", self._time_axes(t), model=self, **self._gate_column))

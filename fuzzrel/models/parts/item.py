@@ -37,6 +37,7 @@ from fuzzrel.propagation.directions import FALLING, RISING, Direction
 from fuzzrel.propagation.inputs import Input, Point
 from fuzzrel.propagation.quantity import time_axis
 from fuzzrel.propagation.result import Result
+from fuzzrel.propagation.slopes import BySlopes
 from fuzzrel.solvers.diagram import Formula
 
 OF_LIVES = frozenset({"reliability", "unreliability", "mean"})
@@ -179,7 +180,7 @@ class Item(Lifetime):
         def mean(at: Point, time: Array = LONG_RUN) -> Array:
             return state(at, time) if self.timeless else time_average(state, self, known.inputs, at, time)
 
-        return self._answer(name, mean, known, axes, **more)
+        return self._answer(name, mean, known, axes, **more, bounder=None if self.timeless else BySlopes())
 
     def _answer(
         self, name: str, function: Callable[..., Any], known: Knowledge, axes: Mapping[str, Array], **more: Any

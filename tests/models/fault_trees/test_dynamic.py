@@ -153,3 +153,20 @@ def test_a_bad_file_is_refused_by_line(tmp_path, old, new, message):
     (tmp_path / "pumps.dft").write_text(PUMPS.replace(old, new))
     with pytest.raises(fr.ModelError, match=message):
         fr.load(tmp_path / "pumps.dft")
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_no_point_beats_the_bounds_of_a_random_tree(seed):
+    rng = random.Random(seed)
+    gates, rates = random_tree(rng)
+    events = {e: E(fr.Interval(r / 2, 2 * r)) for e, r in rates.items()}
+    risk = fr.FaultTree(gates, events, top="g3", dormancy={"e2": 0.3, "e3": 0.3}).top_event([0.4, 2])
+    found = risk.with_options(budget=50).bounds(0)
+    uncertain = {name: value for name, value in risk.parameters.items() if not isinstance(value, float)}
+    for _ in range(20):
+        value = np.asarray(risk.given({name: rng.choice(x.cut(0)) for name, x in uncertain.items()}))
+        assert not ((value < found.outer_lower - 1e-9) | (value > found.outer_upper + 1e-9)).any()
+        assert ((found.lower - 1e-3 <= value) & (value <= found.upper + 1e-3)).all()
+    assert np.asarray(risk[0].given({n: x[0] for n, x in risk.witness(0).upper.items()})) == pytest.approx(
+        found.upper[0]
+    )

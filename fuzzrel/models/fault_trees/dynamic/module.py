@@ -2,11 +2,15 @@
 
 from __future__ import annotations
 
+from collections.abc import Hashable
+from fuzzrel.propagation.problem import Scenario
+from fuzzrel.propagation.inputs import Variable
+
 import itertools
 import math
 from collections.abc import Mapping, Sequence
 from functools import cached_property, lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -20,11 +24,17 @@ from fuzzrel.models.lifetimes.hazards import bare
 from fuzzrel.numerics import Array, stack
 from fuzzrel.propagation.directions import FALLING, RISING, UNKNOWN, through
 from fuzzrel.propagation.inputs import Input, Point
+from fuzzrel.propagation.jets import Jet, as_jet, compose, count
+from fuzzrel.propagation.problem import Ranges
+from fuzzrel.solvers.convolution.steps import flat
 from fuzzrel.solvers.markov.chain import Chain
+from fuzzrel.solvers.markov.enclosure import enclose
 from fuzzrel.solvers.markov.explore import explore
+from fuzzrel.uncertainty.cuts import Cut
 
 MOST_STATES = 200_000
 MOST_ON_DEMAND = 12
+_MOST_ENCLOSED = 200_000  # moves × states³; the bounds of a larger chain are searched for and not proved
 _CELLS = 2**22
 
 
@@ -74,9 +84,10 @@ class DynamicModule(Lifetime):
             fix = f"holds more than {MOST_ON_DEMAND} plain probabilities; merge those that stand under one gate"
             raise LimitError(name, None, fix)
         constant = all(law.timeless or isinstance(law, Exponential) for law in self._laws)
-        trend = RISING if constant and _keeps_order(shape) else UNKNOWN
-        factors = {use: FALLING for use in dormancy if isinstance(use, Input)}
-        self.inputs = through(*((trend, law.inputs) for law in events.values()), (trend, factors))
+        trends = [RISING if constant and sure else UNKNOWN for sure in Rules(shape).monotone()]
+        factors = [{use: FALLING} if isinstance(use, Input) else {} for use in dormancy]
+        own = [law.inputs for law in events.values()]
+        self.inputs = through(*zip(trends, own, strict=True), *zip(trends, factors, strict=True))
         self.simplexes = dict.fromkeys(simplex for law in self._laws for simplex in law.simplexes)
         self._constant = constant
 
@@ -84,12 +95,29 @@ class DynamicModule(Lifetime):
     def members(self) -> Mapping[str, Member]:
         return {name: Member(law, event=True) for name, law in self._events.items()}
 
+    def signature(self, scenario: Scenario) -> Hashable:
+        """Return what two modules share if they are the same function of the columns of their scenarios."""
+        at, columns = scenario.point([None] * len(scenario.variables)), list(scenario.variables)
+        uses = [*(use for law in self._laws for use in law.inputs), *self._dormancy]
+        if any(type(law) is not Exponential for law in self._laws):
+            return self
+        if not all(isinstance(use, float) or isinstance(use.source, Variable) for use in uses):
+            return self
+        values = (
+            use if isinstance(use, float) else (columns.index(use.source),) if use.source in columns else float(at(use))
+            for use in uses
+        )
+        return self._shape, tuple(way for law in self._laws for way in law.inputs.values()), tuple(values)
+
     def markov(self) -> Markov | None:
         if not self._constant:
             return None
         return Markov(self._graph.chain, self._rates_at, self._start_at, 1 * (np.arange(self._graph.chain.size) > 0))
 
-    def tails_at(self, at: Point, t: Array) -> tuple[Array, Array]:
+    def tails_at(self, at: Point, t: Array) -> tuple[Any, Any]:
+        if isinstance(at, Ranges) and any(isinstance(at(use), Jet) for use in self.inputs):
+            return self._enclosed(at, t)
+
         def tails(at: Point, t: Array) -> Array:
             found = self._graph.chain.probabilities(self._rates_at(at), self._start_at(at), t)
             return np.array([np.minimum(found[..., 1:].sum(axis=-1), 1), found[..., 0]])
@@ -116,6 +144,21 @@ class DynamicModule(Lifetime):
 
     def sample_at(self, at: Point, rng: np.random.Generator, shape: tuple[int, ...]) -> Array:
         return pointwise(lambda at, slots: self._walk(at, rng, len(slots)), at, self.inputs, np.zeros(shape))
+
+    def _enclosed(self, at: Point, t: Array) -> tuple[Jet, Jet]:
+        """Return the jets of the two probabilities over boxes."""
+        chain, rates = self._graph.chain, as_jet(self._rates_at(at))
+        moves = [rates[..., move] for move in range(len(chain.sources))]
+        if len(moves) * chain.size**3 > _MOST_ENCLOSED or self._on_demand:
+            raise TypeError("the chain is too large to enclose")
+        shape = np.broadcast_shapes(rates.shape[:-1], np.shape(t))
+        ends = np.array([flat(np.maximum(end, 0), shape).T for end in rates.ends])
+        count(30 * math.prod(shape) * len(moves) * chain.size**3)
+        found = enclose(chain, ends, self._start_at(at), np.broadcast_to(t, shape).ravel(), np.arange(len(moves)))
+        low, high = found.slopes[:, :, 0].reshape(2, len(moves), *shape)
+        failure = Cut(*found.probabilities[:, 0].reshape(2, *shape))
+        down = compose(failure, zip(moves, map(Cut, -high, -low), strict=True))
+        return 1 - down, down
 
     def _walk(self, at: Point, rng: np.random.Generator, runs: int) -> Array:
         """Let each event use up its life: at full pace in service, by its dormancy as a spare, and not out of turn."""
@@ -163,11 +206,3 @@ class DynamicModule(Lifetime):
 
     def __repr__(self) -> str:
         return f"<dynamic module {self._name!r} of {len(self._laws)} events>"
-
-
-def _keeps_order(shape: Shape) -> bool:
-    """Tell whether an earlier failure of any event never puts that of the root off."""
-    spares = [inner for node in shape.nodes if node.kind == "spare" for inner in node.inputs]
-    plain_rows = all(shape.nodes[number].kind == "event" for row in shape.sequences for number in row)
-    ordered = any(node.kind == "pand" for node in shape.nodes) or (shape.sequences and shape.dependencies)
-    return len(set(spares)) == len(spares) and plain_rows and not ordered

@@ -9,6 +9,7 @@ from __future__ import annotations
 
 import itertools
 import operator
+from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from functools import reduce
 from typing import NamedTuple
@@ -76,6 +77,33 @@ class Rules:
                 gates = range(self.events, len(self._masks)) if self.shape.dependencies else self._above[event]
                 if self._in_sequence(state, after := self._after(state, 1 << event, gates)):
                     yield event, not active >> event & 1, self._tidied(after)
+
+    def monotone(self) -> list[bool]:
+        """Tell for each event whether its earlier failure can never put that of the root off.
+
+        That holds unless it acts on a later input of a priority-AND, on a gate that competes for a spare, or on a gate
+        in a sequence.
+        """
+        nodes, rows = self.shape.nodes, self.shape.sequences
+        claims = Counter(inner for gate in self._spares for inner in nodes[gate].inputs)
+        touchy = _bits(inner for node in nodes if node.kind == "pand" for inner in node.inputs[1:])
+        touchy |= _bits(gate for gate in self._spares if any(claims[inner] > 1 for inner in nodes[gate].inputs))
+        touchy |= _bits(number for row in rows for number in row if number >= self.events or self.shape.dependencies)
+        return [not self._acted_on(event) & touchy for event in range(self.events)]
+
+    def _acted_on(self, event: int) -> int:
+        """Return the nodes whose time of failure may depend on that of an event."""
+        found, before = 1 << event, 0
+        groups = [
+            *(self._below[gate] for gate in self._spares),
+            *(_union(self._below[n] for n in row) for row in self.shape.sequences),
+        ]
+        while found != before:
+            before = found
+            found |= _bits(number for number, below in enumerate(self._below) if below & found)
+            found |= _bits(dependent for trigger, dependent in self.shape.dependencies if found >> trigger & 1)
+            found |= _union(group for group in groups if group & found)
+        return found
 
     def _after(self, state: State, events: int, gates: Sequence[int]) -> State:
         """Let events occur at one instant, with all that they trigger."""
