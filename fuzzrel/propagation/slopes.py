@@ -35,7 +35,9 @@ class BySlopes:
     def __call__(self, scenario: Scenario, low: Array, high: Array, options: Options) -> Extremes | None:
         quantity = scenario.quantity
         free = np.flatnonzero((low < high).any(axis=0)).tolist()
-        columns = [column for column in free if quantity.directions[scenario.variables[column]] not in (RISING, FALLING)]
+        columns = [
+            column for column in free if quantity.directions[scenario.variables[column]] not in (RISING, FALLING)
+        ]
         if not columns or free_simplexes(scenario):
             return None
         signs = self._signs(scenario, low.min(axis=0), high.max(axis=0))
@@ -62,7 +64,9 @@ class BySlopes:
 
 def _signed(scenario: Scenario, low: Array, high: Array) -> Array:
     quantity = scenario.quantity
-    axes = {name: np.broadcast_to(x, quantity.shape).reshape(-1, 1) if x.ndim else x for name, x in quantity.grid.items()}
+    axes = {
+        name: np.broadcast_to(x, quantity.shape).reshape(-1, 1) if x.ndim else x for name, x in quantity.grid.items()
+    }
     try:
         with np.errstate(all="ignore"):
             slopes = scenario.enclose(low[None], high[None], axes).slopes

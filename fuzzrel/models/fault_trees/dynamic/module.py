@@ -2,13 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable
-from fuzzrel.propagation.problem import Scenario
-from fuzzrel.propagation.inputs import Variable
-
 import itertools
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from functools import cached_property, lru_cache
 from typing import Any, NamedTuple
 
@@ -23,9 +19,9 @@ from fuzzrel.models.lifetimes import Exponential, Lifetime
 from fuzzrel.models.lifetimes.hazards import bare
 from fuzzrel.numerics import Array, stack
 from fuzzrel.propagation.directions import FALLING, RISING, UNKNOWN, through
-from fuzzrel.propagation.inputs import Input, Point
+from fuzzrel.propagation.inputs import Input, Point, Variable
 from fuzzrel.propagation.jets import Jet, as_jet, compose, count
-from fuzzrel.propagation.problem import Ranges
+from fuzzrel.propagation.problem import Ranges, Scenario
 from fuzzrel.solvers.convolution.steps import flat
 from fuzzrel.solvers.markov.chain import Chain
 from fuzzrel.solvers.markov.enclosure import enclose
