@@ -12,6 +12,7 @@ import numpy as np
 
 _F = TypeVar("_F", bound=Callable[..., Any])
 _CHANGEABLE = (list, dict, set, tuple, np.ndarray)
+_PLUMBING = ("named_after", "two_state", "rebuilt")  # systems call these on every part, for their own use
 _SERIALS = itertools.count(1)
 _MODEL_TYPES = {"Self"}  # the names by which an annotation says that a method returns a model
 
@@ -39,7 +40,7 @@ class Remembered:
         _MODEL_TYPES.add(cls.__name__)
         for name, member in list(vars(cls).items()):
             function = getattr(member, "__func__", member)
-            if not inspect.isfunction(function):
+            if not inspect.isfunction(function) or name in _PLUMBING:
                 continue
             if name == "__init__":
                 setattr(cls, name, _constructor(function))
@@ -55,13 +56,14 @@ def remembered(function: _F) -> _F:
 
     @functools.wraps(function)
     def make(*arguments: Any, **keywords: Any) -> Any:
-        start = next(_SERIALS)
-        arguments, keywords = _listed(arguments, keywords)
+        start, containers = next(_SERIALS), _needs_care(arguments, keywords)
+        if containers:
+            arguments, keywords = _listed(arguments, keywords)
         model = function(*arguments, **keywords)
-        if isinstance(model, Remembered) and not any(model is argument for argument in arguments):
+        if isinstance(model, Remembered) and id(model) not in map(id, arguments):
             earlier = recipe_of(model)
             if earlier is None or earlier.serial > start:  # else it was there before the call, and is only handed out
-                remember(model, make, arguments, keywords)
+                remember(model, make, *(_as_now((arguments, keywords)) if containers else (arguments, keywords)))
         return model
 
     vars(make)["makes_models"] = True
@@ -72,7 +74,7 @@ def remember(
     model: Remembered, maker: Callable[..., Any], arguments: tuple[Any, ...], keywords: dict[str, Any]
 ) -> None:
     """Leave a recipe in a model."""
-    object.__setattr__(model, "_recipe", Recipe(maker, _as_now(arguments), _as_now(keywords), next(_SERIALS)))
+    object.__setattr__(model, "_recipe", Recipe(maker, arguments, keywords, next(_SERIALS)))
 
 
 def recipe_of(model: Any) -> Recipe | None:
@@ -90,26 +92,34 @@ def _constructor(initialise: Callable[..., None]) -> Callable[..., None]:
     def construct(self: Any, /, *arguments: Any, **keywords: Any) -> None:
         if type(self).__init__ is not construct:  # called by that of a subclass
             initialise(self, *arguments, **keywords)
-            return
-        arguments, keywords = _listed(arguments, keywords)
-        initialise(self, *arguments, **keywords)
-        remember(self, type(self), arguments, keywords)
+        elif _needs_care(arguments, keywords):
+            arguments, keywords = _listed(arguments, keywords)
+            initialise(self, *arguments, **keywords)
+            remember(self, type(self), _as_now(arguments), _as_now(keywords))
+        else:
+            initialise(self, *arguments, **keywords)
+            remember(self, type(self), arguments, keywords)
 
     return construct
+
+
+def _needs_care(arguments: tuple[Any, ...], keywords: dict[str, Any]) -> bool:
+    """Tell whether any argument is a container or an iterator. Most calls have none, and must stay cheap."""
+    return any(map(_holds_items, map(type, (*arguments, *keywords.values()))))
+
+
+@functools.lru_cache(maxsize=1024)
+def _holds_items(kind: Any) -> bool:
+    return issubclass(kind, (*_CHANGEABLE, Iterator, MappingView))
 
 
 def _listed(arguments: tuple[Any, ...], keywords: dict[str, Any]) -> tuple[tuple[Any, ...], dict[str, Any]]:
     """Put lists in the place of iterators, which could be read once only, and of views."""
 
     def listed(item: Any) -> Any:
-        return list(item) if _is_passing(item.__class__) else item
+        return list(item) if isinstance(item, Iterator | MappingView) else item
 
     return tuple(map(listed, arguments)), {name: listed(item) for name, item in keywords.items()}
-
-
-@functools.lru_cache(maxsize=256)
-def _is_passing(kind: type) -> bool:
-    return issubclass(kind, Iterator | MappingView)
 
 
 def _as_now(item: Any) -> Any:

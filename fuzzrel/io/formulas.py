@@ -32,7 +32,7 @@ _GRAMMAR = Grammar(
     most_depth=50,
     hint='a formula reads like "2 * wear + 300 FIT"',
 )
-_SIGNS = str.maketrans("−×·÷", "-**/")
+_SIGNS = str.maketrans("−–×·÷", "--**/")
 _WORD = r"(?:%|[^\W\d]\w*+)(?:\^-?[0-9]|⁻¹)?"
 _UNIT = re.compile(rf"\s*+(?:1(?=/))?(?!per\b)(?:{_WORD})?")
 _DIVISOR = re.compile(rf"/({_WORD})|\s*+per\s++(?:(?:10\^[0-9]++|{NUMBER}|thousand|million|billion)\s*+)?{_WORD}")
