@@ -73,6 +73,7 @@ class Output:
         alphas: Sequence[float] | None = None,
         *,
         workers: int | str = 1,
+        target: float | None = None,
     ) -> None:
         """Give out the results of a model in every way that was asked for. Workers take a quantity each."""
         self.check(opened.sources)
@@ -82,7 +83,11 @@ class Output:
         parts = run(lambda result: result.rows(alphas), results, workers=workers, progress="quantities")
         rows = [row for part in parts for row in part]
         self.rows(rows, lambda: print_bounds(rows, opened))
-        self.page(opened, results, alphas=alphas)
+        if target is not None:
+            from fuzzrel.report.verdict import verdict
+
+            say(verdict(results[0], target).sentence)
+        self.page(opened, results, alphas=alphas, target=target)
 
     def page(self, opened: ModelFile, results: Sequence[Result], **options: Any) -> None:
         """Write the report, if one was asked for. The options are those of `write_report`."""

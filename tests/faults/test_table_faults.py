@@ -106,6 +106,11 @@ def test_a_unit_that_resembles_a_total_is_kept(lole, name, doubted):
     assert value == approx(4.8 * RISK) and ("row 5 looks like a total" in warning) == doubted
 
 
+def test_a_word_in_another_column_makes_no_total(lole, fit):
+    assert lole("name,kind,capacity,FOR\nA,base,100,0.1\nB,base,100,0.1\nC,peak,200,0.1\n") == (approx(48 * 0.109), "")
+    assert fit("age,note\n100,\n200,\n300,total loss\n", "--model", "rate")[0]["failures"] == 3
+
+
 @pytest.mark.parametrize("foot", ["Peak,220", "Annual average,220", ",10560"])
 def test_a_summary_of_loads(lole, foot):
     assert lole(load=LOAD + foot)[0] == approx(48 * RISK)
@@ -180,8 +185,9 @@ def test_times_of_records_in_two_units(fit):
         (stamped([*range(24), *range(48, 72)]), 48, "24 h are skipped"),
         (numbered("hour", [(h,) for h in (1, 2, 3, 7, 8)]), 5, "3 h are skipped"),
         (stamped([0, 1, 2, *range(2, 47)]), 48, "row 5: a time repeats"),
+        (numbered("time", [(0,), (15,), (30,)]), 3, "cannot all be read"),
     ],
-    ids=range(11),
+    ids=range(12),
 )
 def test_times_that_set_the_step(lole, load, hours, words):
     value, warning = lole(load=load)

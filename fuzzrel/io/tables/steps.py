@@ -57,6 +57,8 @@ def step_of(table: Table, amounts: Collection[str], given: float | None = None) 
             raise table.error(1, axis.heading, f"has its rows {step:g} hours apart, as peaks or as means; {_FIX}")
         if given is None and (not axis or step == 1):
             _check_days(table, others)
+        if given is None and not axis:
+            _warn_of_unread_times(table, others)
     except ModelError as error:
         if given is None:
             raise
@@ -192,6 +194,23 @@ def _checked(table: Table, axis: _Axis) -> float:
     if (np.diff(order) != 1).any() and (np.diff(order) != -1).any() and not len(repeated):
         warn(np.flatnonzero(np.diff(axis.hours) < 0) + 1, "the times are out of order; daily figures follow the rows")
     return step
+
+
+def _warn_of_unread_times(table: Table, headings: list[str]) -> None:
+    """Name a column that seems to hold the times, where neither stamps nor a count of hours could be read from it."""
+    for heading in headings:
+        cells, numbers = table.cells(heading), _numbers(table, heading)
+        timely = key(heading) in ("t", "time", "timestamp", "datetime") or (
+            is_time(heading) and _HOUR.search(key(heading))
+        )
+        if numbers is not None and (np.diff(numbers) == 1).all():
+            continue
+        if (
+            (timely or not np.isnan(stamp(cells[0]).hour))
+            and len(set(cells)) > 1
+            and _calendar(table, [heading])[0] is None
+        ):
+            table.warn(f"the times in column {heading!r} cannot all be read, so each row counts as an hour; or {_FIX}")
 
 
 def _check_days(table: Table, headings: list[str]) -> None:

@@ -22,9 +22,10 @@ _CERTAIN = re.compile(
     rf"(?:grand )?(?:{_TOTAL}|average|mean|合计|总计|合計|[σ∑])(?: (?:capacity|installed|load|mw))?:?"
 )
 _WORDED = re.compile(rf"(?<![^\W_])(?:{_TOTAL}|average|overall)(?![^\W_])|合计|总计|小计|合計")
+_ENDING = re.compile(rf"(?:\S+ ){{0,3}}(?:{_TOTAL}):?")
+_WHOLE = re.compile(r"(?:all|whole|entire|combined|aggregate|alle)\b.*|system|fleet|plant|portfolio|tot\.?")
 _HINTED = re.compile(
-    r"(?:all|whole|entire|combined|aggregate|alle)\b.*|system|fleet|plant|portfolio|tot|"
-    r"(?:\w+ )?(?:avg|mean|median|max|maximum|min|minimum|peak|count|std|stdev|std dev|mittelwert)\W*"
+    rf"{_WHOLE.pattern}|(?:\w+ )?(?:avg|mean|median|max|maximum|min|minimum|peak|count|std|stdev|std dev|mittelwert)\W*"
 )
 _AGGREGATE = re.compile(r"=(?:SUM|SUMPRODUCT|SUBTOTAL|AVERAGE)\((?:\d+,)?\$?([A-Z]+)\$?\d+:\$?\1\$?\d+", re.IGNORECASE)
 _NEIGHBOURS = 20
@@ -120,25 +121,28 @@ class _Summaries:
 
     def _verdict(self, row: int, relations: list[str]) -> bool | None:
         """Weigh a row's label against how its numbers relate to those of other rows. None is doubt."""
+        label = str(self._label(row)).lower()
         words = [cell.lower() for cell in self.rows[row] if isinstance(cell, str)]
-        label, summed = self._label(row), "sum" in relations
-        if any(_WORDED.search(word) for word in words):
-            if summed or ("mean" in relations and any(re.search("average|overall", word) for word in words)):
-                return True
-            return None if _WORDED.search(str(label).lower()) or any(map(_CERTAIN.fullmatch, words)) else False
-        if label == "" or any(_HINTED.fullmatch(word) for word in words):
-            if summed and (label != "" or "other" not in relations):
-                return True
-            return None if summed or (label != "" and "mean" in relations and "other" not in relations) else False
+        summed, explained = "sum" in relations, bool(relations) and "other" not in relations
+        if _WORDED.search(label):
+            return True if summed or (explained and re.search("average|overall", label)) else None
+        if any(_CERTAIN.fullmatch(word) or _ENDING.fullmatch(word) for word in words):
+            return True if summed and (explained or not label) else None
         if not summed:
-            return False
+            return None if explained and _HINTED.fullmatch(label) else False
+        if _WHOLE.fullmatch(label) or (explained and not label):
+            return True
+        if not label or (explained and any(_WORDED.search(word) or _WHOLE.fullmatch(word) for word in words)):
+            return None
+        return self._unworded(label, relations)
+
+    def _unworded(self, label: str, relations: list[str]) -> bool | None:
+        """Judge a row that has a sum in it, though no word says so."""
         if is_numeric(label):
-            return None if self.is_data.sum() > 4 else False
+            return None if self.is_data.sum() > 4 and "other" not in relations else False
         if self._shapes[_shape(label)] > 1:
             return False
-        if "other" not in relations and len(relations) > 1 and "same" not in relations and self.is_data.sum() > 3:
-            return True
-        return None
+        return True if len(relations) > 1 and set(relations) <= {"sum", "mean"} and self.is_data.sum() > 3 else None
 
     def _relations(self, row: int, before: int, after: int) -> list[str]:
         """Say for each number of a row what it is to the rows above, below or all round, whichever fits best."""
@@ -146,7 +150,7 @@ class _Summaries:
         others = self.is_data & (places != row)
         spans = [others, others & (places < row), others & (before < places) & (places < row)]
         spans.append(others & (row < places) & (places < after))
-        least = 1 if any(_WORDED.search(str(cell).lower()) for cell in self.rows[row]) else 2
+        least = 1 if any(_ENDING.fullmatch(str(cell).lower()) for cell in self.rows[row]) else 2
         columns = np.flatnonzero(~np.isnan(self._numbers[row])).tolist()
         found = [
             [_relation(self.rows[row][column], self._numbers[span], column) for column in columns]
@@ -194,7 +198,7 @@ class _Summaries:
 
 
 def _relation(cell: Cell, block: Array, column: int) -> str:
-    """Tell whether a cell is the "sum" or the "mean" of a column, weighted or not, or the "same" as all of it."""
+    """Tell whether a cell is the "sum" or the "mean" of a column, weighted or not, or the "same" as a row of it."""
     value, own = either_number(cell) or 0.0, block[:, column]
     given = own[~np.isnan(own)]
     if not len(given) or not value:
@@ -206,7 +210,7 @@ def _relation(cell: Cell, block: Array, column: int) -> str:
     counts = (weights % 1 == 0).all(axis=0) & (weights >= 1).all(axis=0)
     if (np.abs(np.append(weighted[counts], given.sum()) - value) <= rounding).any():
         return "sum"
-    if (given == value).all():
+    if (given == value).any():
         return "same"
     means = np.append(weighted[totals > 0] / totals[totals > 0], given.mean())
     return "mean" if (np.abs(means - value) <= rounding).any() else "other"
