@@ -17,6 +17,7 @@ from fuzzrel.analysis.decisions.senses import is_benefit
 from fuzzrel.errors import FuzzrelWarning, ModelError, choose_from, listed
 from fuzzrel.numerics import Array, plain
 from fuzzrel.propagation import presentation
+from fuzzrel.propagation.batches import sampling_errors, simulates
 from fuzzrel.propagation.quantity import time_axis
 from fuzzrel.propagation.result import Result
 
@@ -25,6 +26,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _TIE = 1e-13  # a difference below this share of the two values is rounding error
+_NOISE = 2  # standard errors, within which a simulated difference counts as none
 _MOST_WORDED = 12
 
 
@@ -111,7 +113,7 @@ class Comparison:
 
     def rows(self, alphas: ArrayLike | None = None) -> list[dict[str, Any]]:
         """Return the rows of the difference, with the bounds of each design and the certainty that it is better."""
-        levels = self.difference._levels(alphas)
+        levels = max((side._levels(alphas) for side in (self.a, self.b)), key=len)
         sides = [self._side_rows(index, levels) for index in range(2)]
         return [row | a | b for row, a, b in zip(self.difference.rows(levels), *sides, strict=True)]
 
@@ -163,8 +165,21 @@ class Comparison:
 
     @cached_property
     def _tie(self) -> Array:
+        """The greatest difference that may be mere rounding or sampling error."""
         a, b = (np.nan_to_num(np.abs(self._aligned(side).nominal()), posinf=0) for side in (self.a, self.b))
-        return np.broadcast_to(np.maximum(_TIE * np.maximum(a, b), 1e-300), self.difference.shape)
+        rounding = np.maximum(_TIE * np.maximum(a, b), 1e-300)
+        return np.broadcast_to(np.maximum(rounding, _NOISE * self._error_near_0()), self.difference.shape)
+
+    def _error_near_0(self) -> Array:
+        """Return the standard error of a simulated difference where it is least: at an end, or else at the centre."""
+        whole, space = self.difference, self.difference._space
+        if not simulates(space.quantity):
+            return np.zeros(())
+        errors = sampling_errors(space.scenario, space.centre()[None])[1][0]
+        if whole.shape or whole.random or whole.crisp or whole.cut(0).lower < 0 < whole.cut(0).upper:
+            return errors
+        nearest = whole.witness(0)[whole.cut(0).lower < 0]
+        return sampling_errors(space.scenario, np.array([list(nearest.values())]))[1][0]
 
     @cached_property
     def _reaches(self) -> dict[int, tuple[Array, Array]]:
@@ -195,11 +210,13 @@ class Comparison:
         name, rival = sorted(self.names, key=lambda name: -sure[name].credibility)
         necessity, possibility, credibility = sure[name]
         if possibility == 0:
-            return f"Neither is {good}"
+            return f"Neither is {good}, within the sampling error" if self._sampled else f"Neither is {good}"
         if self.difference.random:
             ends = dict.fromkeys(f"{chance:.3g}" for chance in (necessity, possibility))
             return f"{name} is {good} with a probability of {' to '.join(ends)}"
         tie, gap = self._tie.flat[cell], least if self._side_of(name) > 0 else -most
+        if necessity == 1 and not np.any(np.diff(self.difference.cut(0), axis=0)) and not gap > 0:
+            return f"{name} is {good}"
         if necessity == 1 and gap > 0:
             return f"{name} is surely {good}"
         if necessity == 1:
@@ -210,11 +227,18 @@ class Comparison:
             return f"Either may be {good}"
         return f"{name} is {good} with a credibility of {presentation.number(credibility, 3)}"
 
+    @cached_property
+    def _sampled(self) -> list[dict[str, Any]]:
+        """The rows of the support that rest on a sample."""
+        return [row for row in self.difference.rows([0]) if row.get("samples")]
+
     def _caveats(self) -> list[str]:
         whole = self.difference
-        if whole.samples:
-            error = np.max([row.get("sampling_error") or 0 for row in whole.rows([0])])
-            return [f"This is an estimate from {whole.samples:,} paired samples, with a standard error of {error:.2g}."]
+        if rows := self._sampled:
+            error = max(row["sampling_error"] for row in rows)
+            return [
+                f"This is an estimate from {rows[0]['samples']:,} samples, with a standard error of up to {error:.2g}."
+            ]
         if np.all(whole.bounds(0).proved):
             return []
         return ["The range of the difference is the widest that was found; it is not proved."]

@@ -64,7 +64,8 @@ class Crossings:
         self.at(start)
         sides = [self._side(start, 1), self._side(start, -1)]
         for step in itertools.count(1):
-            sides = [side for side in sides if next(side, None) is not None]
+            reached = [(side, x) for side in sides if (x := next(side, None)) is not None]
+            sides = [side for side, x in reached if not (monotone() and self._leads_away(start, x))]
             if not sides or (self.brackets() and (step >= _LEAST_STEPS or monotone())):
                 break
         if not self.brackets() and not self.whole and start and self.low < 0 < self.high:
@@ -100,6 +101,11 @@ class Crossings:
         if not self.whole:
             for left, right in self.brackets()[:_MOST_CROSSINGS]:
                 self.at(_roundest(left, right))
+
+    def _leads_away(self, start: float, x: float) -> bool:
+        """Tell whether a point is on the same side of the target as the start, and clearly further from it."""
+        before, after = self.at(start), self.at(x)
+        return (before >= 0) == (after >= 0) and abs(after) > 1.1 * abs(before)
 
     def _halve(self, left: float, right: float) -> None:
         while right - left > 1:

@@ -4,19 +4,21 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from fuzzrel.analysis.decisions.matching import Matching
 from fuzzrel.analysis.decisions.sameness import same_function
 from fuzzrel.analysis.decisions.senses import direction_of
 from fuzzrel.errors import ModelError
-from fuzzrel.numerics import Array
+from fuzzrel.numerics import Array, distinct_rows
+from fuzzrel.propagation.batches import with_sampling_errors
 from fuzzrel.propagation.bounding import bound
 from fuzzrel.propagation.directions import FALLING, RISING, through
-from fuzzrel.propagation.engine import Extremes
+from fuzzrel.propagation.engine import Extremes, free_simplexes
 from fuzzrel.propagation.inputs import Point
 from fuzzrel.propagation.quantity import Quantity, Ranking
 from fuzzrel.propagation.result import Result
@@ -24,6 +26,9 @@ from fuzzrel.propagation.simplex import Simplex
 from fuzzrel.propagation.space import Space
 from fuzzrel.uncertainty.fuzzy import Interval
 from fuzzrel.uncertainty.values import support
+
+_ROUGH_SAMPLES = 1600
+_LEVELS_DRAWN = np.linspace(0, 1, 5)
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,6 +52,8 @@ class _Less:
     first: _Term
     second: _Term
     signs: set[int]
+    rough: _Less | None = None
+    """Where a point takes too long for a search, the same function from shorter simulations."""
 
     def __call__(self, at: Point, **axes: Array) -> Array:
         a, b = (term.quantity.value(at, term.axes(axes)) for term in (self.first, self.second))
@@ -58,9 +65,24 @@ class _Less:
 
 
 class Difference(Result):
-    """A result less another. Where its own proof fails, the bounds of the two still enclose it."""
+    """A result less another. Where its own proof fails, the bounds of the two still enclose it.
+
+    Where a side is too costly for a search, the ends of a cut are the values at the most promising corners.
+    """
+
+    @property
+    def _costly(self) -> bool:
+        return getattr(self._space.quantity.function, "rough", None) is not None
+
+    def rows(self, alphas: ArrayLike | None = None) -> list[dict[str, Any]]:
+        return with_sampling_errors(self, self._levels(alphas), super().rows(alphas))
+
+    def plot(self, ax: Any = None, *, alphas: ArrayLike | None = None, label: str = "") -> Any:
+        return super().plot(ax, alphas=_LEVELS_DRAWN if alphas is None and self._costly else alphas, label=label)
 
     def _solve(self, alphas: Array) -> Extremes:
+        if self._costly and not self.crisp and not free_simplexes(self._space.scenario):
+            return self._at_corners(alphas)
         found = super()._solve(alphas)
         function = self._space.quantity.function
         if not isinstance(function, _Less) or not self._options.tolerance or self.crisp:
@@ -76,6 +98,37 @@ class Difference(Result):
             upper = np.fmin(upper, 0)
         return found._replace(outer=np.array([np.minimum(lower, found.best[0]), np.maximum(upper, found.best[1])]))
 
+    def _at_corners(self, alphas: Array) -> Extremes:
+        """Return the least and the greatest value at a few corners of each box, without a proof."""
+        low, high = self._space.boxes(alphas)
+        corners = np.array([np.where(raised, high, low) for rises in self._rising for raised in (rises, ~rises)])
+        points, place = distinct_rows(corners.reshape(-1, low.shape[1]))
+        values = self._space.scenario.on_grid(points)[0][place].reshape(*corners.shape[:2], *self.shape)
+        ends = np.array([values.argmin(axis=0), values.argmax(axis=0)])
+        best, levels = np.take_along_axis(values, ends, axis=0), np.arange(len(low)).reshape(-1, *(1,) * self.ndim)
+        return Extremes(best, np.full(best.shape, np.nan), corners[ends, levels])
+
+    @cached_property
+    def _rising(self) -> list[Array]:
+        """Guesses of the inputs with which it rises: those that raise it alone, or that raise or lower a side.
+
+        For the first, each input is tried in turn at the far end of its range from the most plausible point.
+        """
+        space, known = self._space, self._space.quantity.directions
+        variables, centre = space.scenario.variables, space.centre()
+        low, high = (end[0] for end in space.boxes(np.zeros(1)))
+        alone = np.array([known[variable] is RISING for variable in variables])
+        unsure = np.flatnonzero([known[variable] not in (RISING, FALLING) for variable in variables])
+        upward = (high - centre >= centre - low)[unsure]
+        points = np.tile(centre, (len(unsure) + 1, 1))
+        points[np.arange(len(unsure)), unsure] = np.where(upward, high[unsure], low[unsure])
+        rough = replace(space.quantity, function=space.quantity.function.rough)  # type: ignore[attr-defined]
+        totals = replace(space.scenario, quantity=rough).on_grid(points)[0].reshape(len(points), -1).sum(axis=1)
+        alone[unsure] = (totals[:-1] > totals[-1]) == upward
+        first = space.quantity.terms[0].directions
+        of_first = np.array([first.get(variable) is RISING for variable in variables])
+        return [alone, *(np.where(np.isin(np.arange(len(alone)), unsure), x, alone) for x in (of_first, ~of_first))]
+
     def _side(self, term: _Term, alphas: Array) -> Extremes:
         """Bound one side by itself, with its cells placed as those of the difference."""
         quantity = replace(term.quantity, axes=term.axes(self._space.quantity.axes))
@@ -88,23 +141,30 @@ def difference(first: Result, second: Result, matching: Matching) -> Difference:
     """Return the first less the second."""
     lead = first if first.ndim >= second.ndim else second
     axes, labels, places = _joint_axes(first._space.quantity, second._space.quantity)
-    terms = [
-        _Term(quantity, _follows(quantity, axes, own), own)
-        for quantity, own in zip(matching.terms, places, strict=True)
-    ]
     name = first.name if first.name == second.name else f"{first.name} - {second.name}"
-    a, b = matching.terms
     columns = partial(_label_columns, labels) if labels else None
-    if (signs := _known_signs(first, second, matching)) == set():
+    costly = any(getattr(side, "_costly", False) for side in (first, second))
+    signs = None if costly and matching.differing else _known_signs(first, second, matching)
+    if signs == set():
         return Difference(Quantity(name, _zero, {}, axes, columns=columns, labels=labels))
-    function = _Less(terms[0], terms[1], signs or {1, -1})
+
+    def less(*sides: Result) -> _Less:
+        restated = matching.restated(*(side._space.quantity for side in sides))
+        terms = [_Term(x, _follows(x, axes, own), own) for x, own in zip(restated, places, strict=True)]
+        return _Less(terms[0], terms[1], signs or {1, -1})
+
+    function = less(first, second)
+    if costly:
+        function = replace(function, rough=less(*(x.with_options(samples=_ROUGH_SAMPLES) for x in (first, second))))
+    a, b = function.first.quantity, function.second.quantity
+    alike = function.first.follows and function.second.follows
     quantity = Quantity(
         name,
         function,
         through((RISING, a.inputs), (FALLING, b.inputs)),
         axes,
         _simplexes(a, b),
-        steady=through((RISING, a.steady), (FALLING, b.steady)) if all(x.follows for x in terms) else {},
+        steady=through((RISING, a.steady), (FALLING, b.steady)) if alike else {},
         assumes=a.assumes | b.assumes,
         enclosure=function.enclose,
         rugged=a.rugged or b.rugged,
@@ -112,7 +172,8 @@ def difference(first: Result, second: Result, matching: Matching) -> Difference:
         labels=labels,
         terms=[a, b],
     )
-    return Difference(quantity, lead._options)
+    samples = min(first._options.samples, second._options.samples) if costly else lead._options.samples
+    return Difference(quantity, replace(lead._options, samples=samples))
 
 
 def _simplexes(a: Quantity, b: Quantity) -> dict[Simplex, Ranking | None]:

@@ -66,8 +66,11 @@ class Matching:
         )
         for side in joint:
             _hold_joint(side)
-        self.terms = (_Restating(joint[0]).quantity(first.quantity), _Restating(joint[1]).quantity(second.quantity))
-        """The two quantities, on the joint variables."""
+        self._restating = _Restating(joint[0]), _Restating(joint[1])
+
+    def restated(self, first: Quantity, second: Quantity) -> tuple[Quantity, Quantity]:
+        """Return a quantity of each side as a function of the joint variables."""
+        return self._restating[0].quantity(first), self._restating[1].quantity(second)
 
     def _candidates(self, apart: Collection[str]) -> dict[Variable, Variable]:
         first, second = self.first, self.second

@@ -14,6 +14,7 @@ from fuzzrel.analysis.decisions.crossings import Crossings, rounded
 from fuzzrel.analysis.decisions.senses import direction_of, is_benefit
 from fuzzrel.errors import ModelError, choose_from
 from fuzzrel.numerics import finite
+from fuzzrel.propagation.batches import simulates
 from fuzzrel.propagation.directions import FALLING, RISING
 from fuzzrel.propagation.presentation import number
 from fuzzrel.propagation.result import Result
@@ -25,6 +26,7 @@ if TYPE_CHECKING:
 
 _SLACK = 4e-15  # a miss by this share of the target is rounding error
 _NOISE = 1e-9  # a turn by less than this share of the quantity does not count against monotony
+_COSTLY_TOLERANCE = 1e-3
 _FIRST_TRIES = (1, 0.5, 2, 10, 0.01, 100, 1e3, 1e4, 0)
 
 
@@ -50,8 +52,8 @@ def solve(
 
     The search walks out from the present value by factors of up to 10⁹, or by 1,024 `whole` steps, as far as the model
     allows; or it scans the range `between`. Unless the quantity is known to be monotone in the input, or you declare
-    it `monotone`, more points are tried to see whether it turns. The value is found to a relative `tolerance`, and lies
-    on the side that meets the target.
+    it `monotone`, more points are tried to see whether it turns. The value is found to a relative `tolerance`, or to
+    1e-3 for a simulated or tightly coupled plant, and lies on the side that meets the target.
 
     >>> import fuzzrel as fr
     >>> pump = fr.Component("pump", fr.Exponential(fr.Triangular(1e-4, 2e-4, 4e-4)), repair=fr.Exponential(mean=50))
@@ -82,13 +84,22 @@ def solve(
             found.walk(start, monotone=lambda: monotone or varied.monotone())
         if not (monotone or varied.monotone()):
             found.climb()
-        found.close_in(tolerance)
+        costly = getattr(varied.result(start), "_costly", False)
+        found.close_in(max(tolerance, _COSTLY_TOLERANCE) if costly else tolerance)
         return Solution(varied, goal, found, start, declared=monotone)
 
     solution = search(lambda result: goal.margin(result.with_options(tolerance=None)))
     if solution.feasible and goal.margin(solution.result) < 0:  # the proof came upon a worse case than the search
         return search(goal.margin)
     return solution
+
+
+def _sampling(result: Result, criterion: Criterion) -> tuple[int, float]:
+    """Return the size of the sample that a result rests on, or 0, and its greatest standard error."""
+    if not (result.samples or simulates(result._space.quantity)):
+        return 0, 0.0
+    rows = result.rows([criterion._cases.alphas.min()])
+    return rows[0].get("samples") or 0, max(row.get("sampling_error") or 0 for row in rows)
 
 
 class _Setting:
@@ -225,8 +236,7 @@ class Solution:
         self._point = nearest if self.value is None else self.value
         self.result = varied.result(self._point)
         self.achieved = goal.judged(self.result)
-        errors = [row.get("sampling_error") or 0 for row in self.result.rows([0])] if self.result.samples else [0]
-        self._error = max(errors)
+        self._samples, self._error = _sampling(self.result, goal.criterion)
         self._trends = found.trends(max(_NOISE * abs(self.achieved), 3 * self._error))
         self.monotone = len(self._trends) < 2
 
@@ -249,7 +259,7 @@ class Solution:
         row |= {"quantity": goal.quantity, "target": goal.target, "criterion": str(goal.criterion)}
         row |= {"achieved": self.achieved, "monotone": self.monotone, "proved": self.proved}
         row |= {"searched_lower": self.searched[0], "searched_upper": self.searched[1]}
-        return [row | ({"samples": self.result.samples, "sampling_error": self._error} if self.result.samples else {})]
+        return [row | ({"samples": self._samples, "sampling_error": self._error} if self._samples else {})]
 
     def to_frame(self) -> pandas.DataFrame:
         """Return the `rows` as a pandas table."""
@@ -300,9 +310,8 @@ class Solution:
         missed = number(goal.value_at(self._found.seen[other]))
         if self._found.whole:
             return f"{text} That gives {number(self.achieved)}, and {other} gives {missed}."
-        if missed != number(self.achieved) and abs(self.achieved - goal.value_at(self._found.seen[other])) > 1e-6 * abs(
-            goal.target
-        ):
+        gap = abs(self._found.seen[right] - self._found.seen[left])
+        if gap > 1e-6 * abs(goal.target) and right - left < 1e-6 * abs(self.value or 1) and not self._samples:
             return f"{text} There it jumps from {number(self.achieved)} to {missed}."
         return text
 
@@ -323,10 +332,12 @@ class Solution:
             lines += [f"The {quantity} moved one way at the values tried, {span}; that it always does is not proved."]
         if self.value is None and self._found.refusal:
             lines += [f"The model refuses values beyond these: {self._found.refusal}"]
-        if self.result.samples:
+        if self._samples:
             lines += [
-                f"This is an estimate from {self.result.samples:,} samples, with a standard error of {self._error:.2g}."
+                f"This is an estimate from {self._samples:,} samples, with a standard error of up to {self._error:.2g}."
             ]
+            if self._found.whole and min(map(abs, self._found.seen.values())) < 2 * self._error:
+                lines += ["A value is within two standard errors of the target, so a longer run may change the answer."]
         elif not self._bound_proved:
             lines += [f"The {quantity} there is the best estimate found, and is not proved."]
         return lines

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
@@ -72,6 +73,9 @@ def solve(
     try:
         search: dict[str, Any] = {"criterion": DecisionTable().overridden(**flags).options()["criterion"], **goal}
         search["between"] = None if between is None else options.numbers("--between", between)
+        if present is None or name not in present.parameters:
+            with contextlib.suppress(ModelError):  # once it is set it may be an input, as a stock is
+                present = ask(opened_with(1))
         if present is not None and name in present.parameters:
             solution = analysis.solve(present, name, whole=whole or None, **search)
         else:
