@@ -133,7 +133,7 @@ class Difference(Result):
         """Bound one side by itself, with its cells placed as those of the difference."""
         quantity = replace(term.quantity, axes=term.axes(self._space.quantity.axes))
         space = Space(quantity).given({v.name: x for v, x in self._space.changes.items() if v in quantity.directions})
-        found = bound(space.scenario, *space.boxes(alphas), self._options)
+        found = bound(space, *space.boxes(alphas), self._options)
         return found._replace(outer=found.outer.reshape(2, len(alphas), *(quantity.shape or (1,) * self.ndim)))
 
 
@@ -173,7 +173,8 @@ def difference(first: Result, second: Result, matching: Matching) -> Difference:
         terms=[a, b],
     )
     samples = min(first._options.samples, second._options.samples) if costly else lead._options.samples
-    return Difference(quantity, replace(lead._options, samples=samples))
+    options = replace(lead._options, samples=samples, monotone=False)  # two monotone sides may differ in any way
+    return Difference(quantity, options)
 
 
 def _simplexes(a: Quantity, b: Quantity) -> dict[Simplex, Ranking | None]:

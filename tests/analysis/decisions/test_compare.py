@@ -141,3 +141,16 @@ def test_refusals_and_warnings():
 
     with pytest.warns(FuzzrelWarning, match="by order alone"):
         compare(unnamed(), unnamed())
+
+
+def test_monotone_sides_may_have_a_difference_that_is_not():
+    line, square = (fr.propagate(f, x=fr.Interval(0, 1)) for f in (lambda x: x, lambda x: x * x))
+    found = compare(line.with_options(monotone=True), square.with_options(monotone=True))
+    assert found.difference.cut(0) == pytest.approx((0, 0.25))
+
+
+def test_a_law_holds_its_own_parameters_in_a_difference():
+    def squared(factor):
+        return fr.propagate(lambda x: factor * x * x, x=stats.norm(fr.Interval(-1, 1), 1))
+
+    assert compare(squared(2), squared(1)).difference.cut(0) == pytest.approx((1, 2), abs=0.03)
