@@ -170,8 +170,3 @@ def _power_tail(heights: Array, total: Array) -> tuple[Array, Array]:
     notable = last > 1e-14 * total
     rest, error = np.where(last < before * (1 - 1e-9), rest, np.inf), np.abs(rest - other)
     return np.where(notable, rest, 0), np.where(notable, error, 0)
-
-
-def over_time(integrand: Curve, scale: Array, until: ArrayLike = np.inf) -> Array:
-    """Return the value of an `integral_over_time`."""
-    return integral_over_time(integrand, scale, until).value

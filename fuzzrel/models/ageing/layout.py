@@ -33,7 +33,7 @@ class Unit(NamedTuple):
     laws: tuple[Any, ...]
     vital: bool
     """Whether the system needs it in every mode in which it ages."""
-    likeness: Hashable
+    twin_key: Hashable
     """Equal for units that can trade places."""
 
 
@@ -94,12 +94,12 @@ class Layout:
 
     def _unit(self, members: list[list[int | None]]) -> Unit:
         laws: list[Lifetime | None] = []
-        likeness: list[Hashable] = []
+        twin_keys: list[Hashable] = []
         vital = True
         for mode, top in enumerate(self._tops(members[0])):
             if top is None:
                 laws.append(None)
-                likeness.append(None)
+                twin_keys.append(None)
                 continue
             entries, above = self._wirings[mode].entries, self._above[mode][top]
             counts: Counter[Any] = Counter()
@@ -111,9 +111,9 @@ class Layout:
             laws.append(self._laws.setdefault(content, _joined(counts)))
             gate = entries[above[0]].structure if len(above) == 1 else None
             trades = gate and gate.gate in _SYMMETRIC and self._sizes[mode][top] == len(members)
-            likeness.append((above[0], content) if trades else object())
+            twin_keys.append((above[0], content) if trades else object())
             vital &= not above
-        return Unit(tuple(laws), vital, tuple(likeness))
+        return Unit(tuple(laws), vital, tuple(twin_keys))
 
 
 def _joined(counts: Counter[Any]) -> Lifetime:

@@ -31,7 +31,7 @@ class Phases:
         classes: dict[Hashable, list[int]] = defaultdict(list)
         for index, unit in enumerate(layout.units):
             if not unit.vital:
-                classes[unit.likeness].append(index)
+                classes[unit.twin_key].append(index)
         self.classes = list(classes.values())
 
     def works(self, mode: int, failed: list[tuple[int, ...]]) -> Array:

@@ -215,9 +215,9 @@ class PeriodicTest(Item):
         if self._plain and (memory := _memory(values)) < _LONGEST_MEMORY:
             up, down = _plainly_repaired(values, np.minimum(periods, memory), since, (working, failed))
             return np.where(periods < 0, untested[0], up), np.where(periods < 0, untested[1], down)
-        state = _advance(
-            [[working, 0, failed]], _cycle(values, values["interval"], available=True), np.maximum(periods, 0)
-        )
+        step = _cycle(values, values["interval"], available=True)
+        state = _stationary(step) if periods is _FAR else None
+        state = state or _advance([[working, 0, failed]], step, np.maximum(periods, 0))
         working, in_repair, failed = _product(state, _cycle(values, since, available=self.available_in_test))[0]
         return np.where(periods < 0, untested[0], working), np.where(periods < 0, untested[1], in_repair + failed)
 
@@ -301,6 +301,16 @@ def _standby(values: Mapping[str, Any], span: Any) -> Matrix:
 def _product(left: Matrix, right: Matrix) -> Matrix:
     columns = list(zip(*right, strict=True))
     return [[sum(a * b for a, b in zip(row, column, strict=True)) for column in columns] for row in left]
+
+
+def _stationary(step: Matrix) -> Matrix | None:
+    """Return the row that a step leaves as it is, by the Markov chain tree theorem, if there is only one."""
+    trees = [
+        step[j][i] * step[k][i] + step[j][k] * step[k][i] + step[k][j] * step[j][i]
+        for i, j, k in ((0, 1, 2), (1, 2, 0), (2, 0, 1))
+    ]
+    total = sum(trees)
+    return [[tree / total for tree in trees]] if np.all(as_jet(total).low > 0) else None
 
 
 def _advance(state: Matrix, step: Matrix, count: Array) -> Matrix:

@@ -141,7 +141,7 @@ class SemiMarkov(Part):
         def frequency(at: Point) -> Array:
             return working.flows_at(at, LONG_RUN)[1, 0]
 
-        return self._ask("failure_frequency", frequency, self._directions(lambda race: FALLING) | self._straight)
+        return self._ask("failure_frequency", frequency, self._directions(lambda race: FALLING) | self._linear_jumps)
 
     def first_failure(self, *, up: Any = None) -> Lifetime:
         """Return the law of the time until the process is first outside the states `up`."""
@@ -232,7 +232,7 @@ class SemiMarkov(Part):
 
     def working_in(self, up: Array) -> Working:
         """Return it as a part that works in the states marked `up`."""
-        steady = self._directions(lambda race: RISING if up[race.source] else FALLING) | self._straight
+        steady = self._directions(lambda race: RISING if up[race.source] else FALLING) | self._linear_jumps
         return Working(self, up, self.knowledge._replace(steady=steady), partial(self._passage_from, up))
 
     def two_state(self) -> Working:
@@ -299,7 +299,7 @@ class SemiMarkov(Part):
             steady = np.isinf(time).all()
             return np.clip(self.probabilities_at(at, time) @ marked if steady else equation(at, time)[..., 0], 0, 1)
 
-        steady = self._directions(lambda race: RISING if marked[race.source] else FALLING) | self._straight
+        steady = self._directions(lambda race: RISING if marked[race.source] else FALLING) | self._linear_jumps
         return self._ask(name, probability, self.inputs, {"time": time_axis(t)}, steady)
 
     def _directions(self, holding: Callable[[Race], Direction], exits: Array | None = None) -> dict[Input, Direction]:
@@ -328,7 +328,7 @@ class SemiMarkov(Part):
         return {use: known for use, known in agree(uses).items() if use in self._chances}
 
     @cached_property
-    def _straight(self) -> dict[Input, Direction]:
+    def _linear_jumps(self) -> dict[Input, Direction]:
         """The jump probabilities in which steady values and mean times are ratios of linear functions.
 
         That is the Markov chain tree theorem. It holds for those of one state, while none of its jumps vanishes.
@@ -341,7 +341,7 @@ class SemiMarkov(Part):
 
     def _steady_directions(self) -> dict[Input, Direction]:
         """The long run is a ratio of linear functions of any one state's mean holding time, too."""
-        return self._directions(lambda race: EITHER) | self._straight
+        return self._directions(lambda race: EITHER) | self._linear_jumps
 
     def _ask(
         self,
@@ -384,13 +384,13 @@ class _Exit(Passage):
         super().__init__(network, inside)
         self.simplexes = {simplex: None for simplex in process.simplexes if simplex.members[0] in self.inputs}
         self.assumes = process.assumes
-        self._straight, self._title = process._straight, title
+        self._linear_jumps, self._title = process._linear_jumps, title
 
     def mean(self, *, until: ArrayLike | None = None) -> Result:
         if until is not None:
             return super().mean(until=until)
         inputs = {
-            use: self._straight.get(use, UNKNOWN) if known is UNKNOWN else known
+            use: self._linear_jumps.get(use, UNKNOWN) if known is UNKNOWN else known
             for use, known in self.ordered_inputs.items()
         }
         quantity = Quantity("mean", lambda at: self.moment_at(at, 1), inputs, {}, self.simplexes, {}, self.assumes)
