@@ -13,7 +13,7 @@ from fuzzrel.errors import ModelError, choose_from
 from fuzzrel.io.keys import call, within
 from fuzzrel.numerics import Array, finite, is_number, plain
 from fuzzrel.propagation.dependence import joined
-from fuzzrel.uncertainty import BeliefStructure
+from fuzzrel.uncertainty import LR, BeliefStructure, Gaussian
 from fuzzrel.uncertainty.distribution import Distribution
 from fuzzrel.uncertainty.random_fuzzy import UncertainLaw, family_quantile, of_family
 from fuzzrel.uncertainty.values import as_value, nominal
@@ -40,15 +40,23 @@ def expert_opinions(
     return BeliefStructure.from_experts(opinions, rule=rule, weights=weights, reliability=reliability, frame=frame)
 
 
-def distribution(given: dict[str, Any], read: Callable[[str, Any], Any] = finite) -> Distribution | UncertainLaw:
+def fuzzy_shape(given: dict[str, Any]) -> LR:
+    """Read a fuzzy number with curved sides, by the arguments of `Gaussian` or `LR`."""
+    shapes = {"gaussian": Gaussian, "lr": LR}
+    if (name := str(given["fuzzy"]).lower()) not in shapes:
+        raise ModelError("fuzzy", given["fuzzy"], choose_from(name, shapes))
+    return call(shapes[name], {key: item for key, item in given.items() if key != "fuzzy"})
+
+
+def distribution(given: dict[str, Any]) -> Distribution | UncertainLaw:
     """Read a distribution: one of the usual ones by its usual parameters, or any of scipy.stats by scipy's.
 
-    `read(key, item)` gives the value of a parameter, which may be uncertain.
+    The parameters have been read already, and may be uncertain.
     """
     from scipy import stats
 
     name = given["distribution"]
-    values = {key: as_value(key, read(key, item)) for key, item in given.items() if key != "distribution"}
+    values = {key: as_value(key, item) for key, item in given.items() if key != "distribution"}
     uncertain = not all(map(is_number, values.values()))
     if usual := _USUAL.get(str(name).lower()):
         scipy_name, arguments = call(usual, {key: nominal(value) for key, value in values.items()})

@@ -28,7 +28,8 @@ def probability_box(
     for points, upper, lower, label in zip(x.T, plausibility.T, belief.T, labels, strict=True):
         shade, line = styled(style, len(ax.lines) // 2)
         named = not label and not np.array_equal(lower, upper)
-        ax.plot(points, upper, label="plausibility" if named else None, **{"linestyle": "--"} | line)
+        dashed: dict[str, Any] = {"linestyle": "--", **line}
+        ax.plot(points, upper, label="plausibility" if named else None, **dashed)
         ax.plot(points, lower, label="belief" if named else literal(label), **line)
         ax.fill_between(points, lower, upper, color=shade, alpha=0.15, linewidth=0)
     ax.set_ylim(-0.02, 1.05)

@@ -41,7 +41,7 @@ class Arguments:
         self.uses: list[Input] = []
         found = {name: self._top(name, value) for name, value in given.items()}
         self.slots = {name: slot for name, slot in found.items() if isinstance(slot, Input | Container)}
-        self.plain = {slot: given[name] for name, slot in self.slots.items() if is_number(given[name])}
+        self.plain: dict[Input, Any] = {found[name]: given[name] for name in self.slots if is_number(given[name])}
 
     def filled(self, values: Mapping[Any, Any]) -> dict[str, Any]:
         """Return the arguments by name, with these values of the inputs."""

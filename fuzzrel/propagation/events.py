@@ -107,7 +107,8 @@ class Events(Fuzzy):
         ends = [self._chance(surely, -np.inf, floats("x", x), alpha) for surely in (True, False)]
         error = np.maximum(ends[0].error, ends[1].error)
         self._warn_if_bare(np.where(ends[0].value == ends[1].value, ends[0].value, 0.5), error)
-        return ProbabilityBox(*(plain(end.of(self._options.part)) for end in ends), plain(error))
+        lower, upper = (plain(end.of(self._options.part)) for end in ends)
+        return ProbabilityBox(lower, upper, plain(error))
 
     def quantile_bounds(self, p: ArrayLike, alpha: ArrayLike | None = None) -> Cut:
         """Return the least and the greatest `p`-quantile that the inputs allow: the inverse of `probability_box`."""

@@ -159,7 +159,7 @@ class HeldScatter(Scatter):
         """Count the draws that speak for the extreme. Where there is none, the nearest leads the way."""
         lower, upper = ends.reshape(2, ends.shape[1], *(1,) * (len(shape) - len(self.shape)), *self.shape)
         margins = event._replace(denied=event.surely).margin(lower, upper)
-        share = np.tensordot(self.draws.masses, margins <= 0, 1)
+        share = np.tensordot(self.draws.masses, (margins <= 0).astype(float), 1)
         return np.where(share > 0, -share, np.minimum(margins.min(axis=0), 1e300))
 
     def _are_points(self, alpha: float | None) -> bool:

@@ -22,7 +22,6 @@ from fuzzrel.propagation.epistemic import fixed_columns
 from fuzzrel.propagation.laws import Score
 from fuzzrel.propagation.replicates import REPLICATES
 from fuzzrel.propagation.settings import Settings
-from fuzzrel.propagation.simplex import SLACK
 from fuzzrel.propagation.space import Space
 from fuzzrel.uncertainty.cuts import Cut
 from fuzzrel.uncertainty.distribution import Distribution, Random
@@ -164,7 +163,7 @@ class Draws:
         low[:, self.columns], high[:, self.columns] = self.ends.lower[rows], self.ends.upper[rows]
         low[:, list(self.held)] = high[:, list(self.held)] = list(self.held.values())
         for simplex, columns in free_simplexes(self.space.scenario):
-            if low[:, columns].sum(axis=1).max() > 1 + SLACK or high[:, columns].sum(axis=1).min() < 1 - SLACK:
+            if not simplex.may_sum(low[:, columns], high[:, columns]).all():
                 fix = "cannot sum to 1 in every draw; give one state the interval [0, 1], so that it takes up the rest"
                 raise ModelError(simplex.name, [member.given for member in simplex.members], fix)
         return Cut(low, high)

@@ -83,9 +83,9 @@ class Space:
         x = np.array([nominal(self.value(variable)) for variable in self.scenario.variables], dtype=float)
         for simplex, columns in free_simplexes(self.scenario):
             low, high = (end[0, columns] for end in self.boxes(np.ones(1)))
-            if abs(x[columns].sum() - 1) > 1e-12:
+            if len(simplex.sums) == 1 and abs(x[columns].sum() - 1) > 1e-12:
                 x[columns] = project(x[columns], *simplex.tighten(low, high))
-            if simplex.matrix is not None and (simplex.matrix @ x[columns] > simplex.limits).any():
+            if not simplex.programme.admits(x[columns]):
                 x[columns] = simplex.cheapest(np.vstack([np.eye(len(low)), -np.eye(len(low))]), low, high).mean(axis=0)
         return x
 

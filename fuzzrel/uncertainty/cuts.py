@@ -282,7 +282,7 @@ _K = TypeVar("_K")
 
 
 @overload
-def rank(values: Mapping[_K, _F], *, by: str = ...) -> dict[_K, _F]: ...
+def rank(values: Mapping[_K, _F], *, by: str = ...) -> dict[_K, _F]: ...  # type: ignore[overload-overlap]
 @overload
 def rank(values: Iterable[_F], *, by: str = ...) -> list[_F]: ...
 def rank(values: Any, *, by: str = "expected-value") -> Any:

@@ -14,7 +14,7 @@ RISING = {
     "positive", "exp", "exp2", "expm1", "log", "log2", "log10", "log1p", "sqrt", "cbrt", "sinh", "tanh", "arcsin",
     "arctan", "arcsinh", "arccosh", "arctanh", "deg2rad", "rad2deg", "radians", "degrees", "floor", "ceil", "rint",
     "trunc", "sign", "ndtr", "ndtri", "log_ndtr", "erf", "erfinv", "expit", "logit", "add", "minimum", "maximum",
-    "fmin", "fmax", "logaddexp",
+    "logaddexp",
 }  # fmt: skip
 FALLING = {"negative", "arccos", "erfc", "erfcinv"}
 _EVEN = {"absolute", "fabs", "square", "cosh", "hypot"}
@@ -84,6 +84,8 @@ def _tangent(a: Cut) -> Cut:
 _RULES: dict[str, Callable[..., Cut]] = {
     "subtract": lambda a, b: Cut(a[0] - b[1], a[1] - b[0]),
     "multiply": multiply,
+    "fmin": lambda a, b: Cut(np.minimum(a[0], b[0]), np.minimum(a[1], b[1])),
+    "fmax": lambda a, b: Cut(np.maximum(a[0], b[0]), np.maximum(a[1], b[1])),
     "divide": lambda a, b: _corners(np.divide, a, b) if np.all(b[0] * b[1] > 0) else multiply(a, reciprocal(b)),
     "reciprocal": reciprocal,
     "power": power,

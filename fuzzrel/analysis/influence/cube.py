@@ -8,7 +8,7 @@ from functools import partial
 
 import numpy as np
 
-from fuzzrel.analysis.influence.factors import Groups, factors
+from fuzzrel.analysis.influence.factors import Groups, factors, require_one_sum
 from fuzzrel.errors import ModelError
 from fuzzrel.numerics import Array
 from fuzzrel.propagation.engine import free_simplexes
@@ -134,6 +134,7 @@ def _broken_line(x: Array, y: Array) -> Callable[[Array], Array]:
 
 def _probabilities(simplex: Simplex, members: list[Block], low: Array, high: Array, rng: np.random.Generator) -> Block:
     """Draw the members that have a law of their own, and share the rest uniformly among the others."""
+    require_one_sum(simplex)
     random = np.array([member.random and member.size > 0 for member in members])
     own = _join([member for member, drawn in zip(members, random, strict=True) if drawn])
     low, high = simplex.tighten(low, high)

@@ -8,6 +8,7 @@ from typing import TypeAlias
 from fuzzrel.errors import ModelError, choose_from
 from fuzzrel.propagation.engine import free_simplexes
 from fuzzrel.propagation.result import Result
+from fuzzrel.propagation.simplex import Simplex
 from fuzzrel.propagation.space import Space
 
 Groups: TypeAlias = Mapping[str, Sequence[str]] | None
@@ -44,6 +45,13 @@ def factors(space: Space, groups: Groups = None) -> dict[str, list[int]]:
         fix = "has no uncertain input to rank; give some a range or a spread, or ask for its elasticities"
         raise ModelError(space.quantity.name, None, fix)
     return _merged(found, groups) if groups else found
+
+
+def require_one_sum(simplex: Simplex) -> None:
+    """Refuse groups of probabilities that overlap, for a method that moves the members of one sum."""
+    if len(simplex.sums) > 1:
+        fix = "share a parameter, so they cannot be varied one sum at a time; leave one state out of each"
+        raise ModelError(simplex.name, None, fix)
 
 
 def _unused(name: str, taken: Mapping[str, object]) -> str:

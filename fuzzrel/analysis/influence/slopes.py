@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from fuzzrel.analysis.influence.factors import space_of
+from fuzzrel.analysis.influence.factors import require_one_sum, space_of
 from fuzzrel.analysis.influence.table import Sensitivity
 from fuzzrel.errors import ModelError, choose_from
 from fuzzrel.numerics import Array, chunks
@@ -97,7 +97,8 @@ def _steps(x: Array, low: Array, high: Array) -> Array:
 def _slopes(scenario: Scenario, centre: Array, y: Array, columns: Array, steps: Array) -> Array:
     """Differentiate the parabola through three points, for the steps and for their halves, and extrapolate."""
     heading = np.zeros((len(columns), len(centre)))
-    for _, members in free_simplexes(scenario):
+    for simplex, members in free_simplexes(scenario):
+        require_one_sum(simplex)
         for row in np.flatnonzero(np.isin(columns, members)):
             others = [member for member in members if member != columns[row]]
             weights = centre[others] if centre[others].any() else np.ones(len(others))
