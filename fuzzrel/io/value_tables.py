@@ -13,6 +13,7 @@ from fuzzrel.errors import ModelError, choose_from
 from fuzzrel.io.keys import call, within
 from fuzzrel.numerics import Array, finite, is_number, plain
 from fuzzrel.propagation.dependence import joined
+from fuzzrel.propagation.laws import Drawn
 from fuzzrel.uncertainty import LR, BeliefStructure, Gaussian
 from fuzzrel.uncertainty.distribution import Distribution
 from fuzzrel.uncertainty.random_fuzzy import UncertainLaw, family_quantile, of_family
@@ -82,6 +83,27 @@ def _usual_quantile(name: str, scores: Array, /, **values: Any) -> Array:
     family = getattr(stats, scipy_name)
     names = [*(family.shapes or "").replace(",", " ").split(), "loc", "scale"]
     return family_quantile(family, scores, **dict(zip(names, arguments, strict=False)))
+
+
+def as_table(value: Any, written: Callable[[Any], Any]) -> dict[str, Any] | None:
+    """Return the table of a curved fuzzy number or of a law with uncertain parameters; None if it has none.
+
+    `written` gives the form of a parameter, or None.
+    """
+    if isinstance(value, Gaussian):
+        reach = {} if value._reach == np.inf else {"reach": value._reach}
+        return {"fuzzy": "gaussian", "mean": value._core.lower, "std": value._spreads[0], **reach}
+    if isinstance(value, LR) and all(isinstance(side, str) for side in value._sides):
+        shape = zip(("left", "right", "L", "R"), (*value._spreads, *value._sides), strict=True)
+        return {"fuzzy": "lr", "core": list(value._core), **dict(shape)}
+    law = value.law.given if isinstance(value, Drawn) and not value.correlated else value
+    if not isinstance(law, UncertainLaw):
+        return None
+    wanted = _usual_quantile if law.title.lower() in _USUAL else family_quantile
+    keys = {key: written(parameter) for key, parameter in law.parameters.items()}
+    if getattr(law.quantile, "func", None) is not wanted or any(item is None for item in keys.values()):
+        return None
+    return {"distribution": law.title, **keys}
 
 
 def correlated_names(table: Mapping[str, Any]) -> list[str]:

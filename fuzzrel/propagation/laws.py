@@ -59,15 +59,15 @@ class Drawn(Computed):
     """A draw from a law, at a score of its own or at a weighted sum of the given `scores`."""
 
     def __init__(self, name: str, law: Law, scores: Mapping[Input, float] | None = None) -> None:
-        self.law, self._limit = law, _JOINT_CUT_OFF if scores else np.inf
+        self.law, self.correlated = law, bool(scores)
         self._scores = scores or {Input(f"{name}.draw", Score(law.variables)): 1.0}
         pulls = {use: RISING if weight > 0 else FALLING for use, weight in self._scores.items()}
         self._quantity = Quantity(name, self._value, {**law.inputs, **pulls})
         self._ends = law.reach(_JOINT_CUT_OFF if scores else CUT_OFF)
 
     def _value(self, at: Point) -> Array:
-        scores = sum(weight * at(use) for use, weight in self._scores.items())
-        return self.law.quantile(at, np.clip(scores, -self._limit, self._limit))
+        scores: Any = sum(weight * at(use) for use, weight in self._scores.items())
+        return self.law.quantile(at, np.clip(scores, -_JOINT_CUT_OFF, _JOINT_CUT_OFF) if self.correlated else scores)
 
     def _source(self, field: str) -> Quantity:
         return self._quantity

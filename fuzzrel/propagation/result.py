@@ -131,6 +131,9 @@ class Result(AsNumber, Events, Computed, Arithmetic):
         included; `monotone=True` declares that it moves one way with each input, so that a level takes two calls;
         `workers` is a number of processes, an executor or a Dask client. With any of the three it is called point
         by point, never twice at one, and nothing is proved. `progress=False` hides the bar.
+
+        A gap below 1e-15 of the cut's larger end always counts as closed, so a bound of 0 can be proved. A box counts
+        as several if it has more than 12 free sides, or needs more than 2,500 products of intervals.
         """
         return self._like(self._space, self._options.changed(options))
 

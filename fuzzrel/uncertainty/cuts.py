@@ -117,7 +117,10 @@ class Fuzzy(Uncertain):
         return plain(np.where(below, lower, upper))
 
     def expected_value(self) -> Any:
-        r"""Return the expected value by credibility, :math:`\frac12 \int_0^1 (L_\alpha + U_\alpha)\,d\alpha`."""
+        r"""Return the expected value by credibility, :math:`\frac12 \int_0^1 (L_\alpha + U_\alpha)\,d\alpha`.
+
+        Integrals over the levels are adaptive, to a relative 1e-9, and hold at jumps and in far tails.
+        """
         return plain(self._integrate(lambda lower, upper: lower / 2 + upper / 2))
 
     def expected_interval(self) -> Cut:

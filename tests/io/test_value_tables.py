@@ -55,7 +55,7 @@ def test_an_error_factor_is_one_sided(value):
         ('{ distribution = "loguniform", low = 0, high = 1e-3 }', "frequency.low = 0.0: must be above 0"),
         ('{ distribution = "lognormal", mean = 1 }', "one of sigma and error_factor"),
         ('{ distribution = "normal", mean = 1, std = 1 }', "cannot be negative"),
-        ('{ distribution = "normal", mean = [1, 2], std = 1 }', "must be a number"),
+        ('{ distribution = "normal", mean = [1, 2], std = [0, 0.1] }', "std = 0.0: must be above 0"),
         ('{ distribution = "normel" }', "did you mean 'normal'"),
         ('{ distribution = "ttest_ind" }', "family of scipy.stats"),
         ('{ distribution = "beta", a = 1 }', "frequency.b: is missing"),
@@ -66,3 +66,10 @@ def test_an_error_factor_is_one_sided(value):
 def test_refusals_name_the_file_and_the_key(value, table, words):
     with pytest.raises(fr.ModelError, match=f"model.toml.*{words}"):
         value(table)
+
+
+def test_a_law_with_uncertain_parameters(value):
+    result = value('{ distribution = "lognormal", mean = [1, 2, 4], error_factor = [2, 3] }').with_options(samples=1024)
+    assert result.cut(0.5) == approx(
+        (1.5, 3), rel=3e-3
+    )  # the factor leaves the mean alone, as it is fixed in all draws

@@ -32,6 +32,9 @@ def pinching(
     is a distribution, the range from the 5 % to the 95 % quantile stands in for the cut. `groups` maps a name to
     inputs that would become known together.
 
+    That range is sampled, and so not proved. With belief structures the width is that of the bounds on the mean. All
+    shares are 0 if no single input narrows the result.
+
     >>> from fuzzrel import Interval, propagate
     >>> total = propagate(lambda x, y: x + y, x=Interval(0, 1), y=Interval(0, 3))
     >>> pinching(total)["share"]
