@@ -20,6 +20,7 @@ from .models.ageing import PartKind as PartKind
 from .models.blocks import Component as Component
 from .models.chance import AverageChance as AverageChance
 from .models.event_tree import EventTree as EventTree
+from .models.event_tree import RiskAssessment as RiskAssessment
 from .models.fault_trees import FaultTree as FaultTree
 from .models.lifetimes import Exponential as Exponential
 from .models.lifetimes import Lifetime as Lifetime

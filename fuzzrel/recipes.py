@@ -117,7 +117,7 @@ def _listed(arguments: tuple[Any, ...], keywords: dict[str, Any]) -> tuple[tuple
     """Put lists in the place of iterators, which could be read once only, and of views."""
 
     def listed(item: Any) -> Any:
-        return list(item) if isinstance(item, Iterator | MappingView) else item
+        return list(item) if issubclass(type(item), Iterator | MappingView) else item
 
     return tuple(map(listed, arguments)), {name: listed(item) for name, item in keywords.items()}
 

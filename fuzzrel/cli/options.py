@@ -124,15 +124,20 @@ def source(command: Callable[..., None]) -> Callable[..., None]:
 
     @click.argument("model", metavar="MODEL...", type=FILE, nargs=-1, required=True)
     @settings
-    @click.option("--top", metavar="GATE", help="The gate of a fault tree to analyse.")
+    @click.option("--top", metavar="NAME", help="The gate, sequence or end state to analyse.")
     @click.option(
         "--deviates",
         type=click.Choice(["mean", "distribution"]),
         help="Whether Open-PSA's random deviates stand at their means or are sampled.",
     )
+    @click.option(
+        "--histograms",
+        type=click.Choice(["weights", "values"]),
+        help="Whether the bins of an Open-PSA histogram hold weights, as in SCRAM, or values, as in the standard.",
+    )
     @functools.wraps(command)
     def joined(model: tuple[Path, ...], settings: dict[str, Any], **others: Any) -> None:
-        given = {name: value for name in ("top", "deviates") if (value := others.pop(name)) is not None}
+        given = {name: value for name in ("top", "deviates", "histograms") if (value := others.pop(name)) is not None}
         command(model=ModelSource(model, settings, given), **others)
 
     return joined

@@ -1,3 +1,4 @@
+from .basic_events import read_events as read_events
 from .checkpoint import Checkpoint as Checkpoint
 from .fleet import read_fleet as read_fleet
 from .fleet import read_units as read_units

@@ -12,19 +12,19 @@ from collections.abc import Container, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from fuzzrel.errors import LimitError, ModelError
-from fuzzrel.io import kinds
 from fuzzrel.io.files import FilePath, read_text
 from fuzzrel.io.keys import is_under, line_of
-from fuzzrel.io.law_tables import LAWS
 from fuzzrel.io.measures import FileUnits
 from fuzzrel.io.model_file import FORMAT, ModelFile, Origin
-from fuzzrel.io.sections import DEFAULT_KIND, Document, Section
 from fuzzrel.io.settings import Inputs, apply_settings
-from fuzzrel.io.values import Reader
 from fuzzrel.recipes import recipe_of, remember
+
+if TYPE_CHECKING:  # the schemas are slow to import, and other formats do without them
+    from fuzzrel.io.sections import Document, Section
+    from fuzzrel.io.values import Reader
 
 MOST_MODEL_BYTES = 8_000_000
 FORMATS = {  # the package under `fuzzrel.io` that reads each ending, by its function of the same name with "_file"
@@ -92,7 +92,7 @@ class _Opening:
         replaced: list[str] = []
         try:
             data = _parse(text, as_json=path.suffix.lower() == ".json" or text.lstrip().startswith("{"))
-            schema = kinds.schema_of(data.get("kind", DEFAULT_KIND))
+            schema = _schema_of(data)
             _check_options(options, {"top"} & schema.model_fields.keys(), path)
             data.update(options)
             if settings:
@@ -107,7 +107,7 @@ class _Opening:
             raise error.located(source=f"{path}, line {line}" if line else str(path)) from None
 
     def tables(self, data: dict[str, Any], path: Path, spread: float, seen: dict[str, Any] | None = None) -> ModelFile:
-        document = kinds.schema_of(data.get("kind", DEFAULT_KIND)).checked(data)
+        document = _schema_of(data).checked(data)
         reader = self._reader(document, path, 0 if seen is not None else spread or document.spread)
         reader.seen = seen
         document = document.with_times(reader)
@@ -121,6 +121,9 @@ class _Opening:
         return replace(opened, sources=tuple(reader.sources), _document=document, _origin=origin)
 
     def _reader(self, document: Document, path: Path, spread: float) -> Reader:
+        from fuzzrel.io.law_tables import LAWS
+        from fuzzrel.io.values import Reader
+
         opened: dict[str, ModelFile] = {}
 
         def nested(given: Any, settings: Any = None, options: Any = None, own_spread: float = 0) -> ModelFile:
@@ -169,8 +172,16 @@ class _Opening:
         return {name: keys.get(id(value)) for name, value in values.items()}
 
 
+def _schema_of(data: Mapping[str, Any]) -> type[Document]:
+    from fuzzrel.io import kinds
+
+    return kinds.schema_of(data.get("kind", kinds.DEFAULT))
+
+
 def _open_keys(section: type[Section], start: str = "") -> Iterator[str]:
     """List the keys of a schema, and those of its tables that have fixed names."""
+    from fuzzrel.io.sections import Section
+
     for name, field in section.model_fields.items():
         if isinstance(field.annotation, type) and issubclass(field.annotation, Section):
             yield from _open_keys(field.annotation, f"{start}{name}.")
@@ -190,6 +201,10 @@ def _read_foreign(
 
 def _values(settings: Mapping[str, Any], path: Path) -> dict[str, Any]:
     """Read the settings for a file of another format, in hours. A text that starts with a letter stays as it is."""
+    if not settings:
+        return {}
+    from fuzzrel.io.values import Reader
+
     reader = Reader({}, path, units=FileUnits("hour"))
     return {
         name: reader.value(name, given) if isinstance(given, list | dict) or _is_amount(given) else given

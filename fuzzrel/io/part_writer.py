@@ -157,7 +157,7 @@ class PartWriter:
             notes = {"label": item.label, "source": item.source, "unit": item.unit}
             return self._made(item, Recipe(Parameter, (item.name, item.value), notes, 0), item.name)
         function: Any = getattr(item, "_function", None) or getattr(item, "_operation", None)
-        if isinstance(function, np.ufunc) and vars(np).get(function.__name__) is function:
+        if isinstance(function, np.ufunc) and function in [vars(np).get(function.__name__)]:
             return {"call": f"numpy.{function.__name__}", "operands": [self._item(x, field) for x in item._operands]}
         if isinstance(item, Result):
             return self._made(item, _as_question(item, field), field)

@@ -257,7 +257,11 @@ class Reader:
         for key, form in forms.items():
             if key in given:
                 return Measured(call(form, given), unknowns=1)
-        keys = ", ".join(["value", "distribution", *forms])
+        if "opinions" in given:
+            from fuzzrel.diagnosis.opinions import probability_from_words
+
+            return Measured(call(probability_from_words, given), NONE, stated=True)
+        keys = ", ".join(["value", "distribution", "opinions", *forms])
         raise ModelError(field, given, f"is no kind of value; it needs one of the keys {keys}")
 
     def _distribution(self, field: str, given: dict[str, Any]) -> Measured:

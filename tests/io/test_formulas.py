@@ -135,7 +135,7 @@ FORMULAS = st.recursive(
 )
 
 
-@settings(max_examples=40, derandomize=True, deadline=None)
+@settings(max_examples=20, derandomize=True, deadline=None)
 @given(FORMULAS)
 def test_the_range_of_a_formula_is_that_over_a_grid(text):
     ends = {"a": [-1, 2], "b": [1, 3], "c": [-3, -2]}

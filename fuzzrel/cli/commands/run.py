@@ -21,6 +21,7 @@ from fuzzrel.cli.output import Output
     "--tolerance", type=float, metavar="GAP", help="The relative gap that counts as proof (1e-6); 0 for none."
 )
 @click.option("--samples", type=click.IntRange(min=1), metavar="N", help="Draws of the random inputs (4096).")
+@click.option("--target", type=float, metavar="VALUE", help="Judge the first quantity against this.")
 @options.seed
 @options.workers
 @options.output
@@ -33,6 +34,7 @@ def run(
     spread: float,
     tolerance: float | None,
     samples: int | None,
+    target: float | None,
     seed: int,
     workers: int | str,
     output: Output,
@@ -43,4 +45,4 @@ def run(
     settings: dict[str, Any] = {"seed": seed} | ({"samples": samples} if samples else {})
     settings |= {} if tolerance is None else {"tolerance": tolerance or None}
     results = [result.with_options(**settings) for result in opened.results(quantities, t=t, method=method)]
-    output.results(opened, results, alphas, workers=workers)
+    output.results(opened, results, alphas, workers=workers, target=target)

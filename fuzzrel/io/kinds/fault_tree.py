@@ -7,13 +7,13 @@ from typing import Any, Literal
 
 from pydantic import Field
 
+from fuzzrel.io.basic_events import described_events
 from fuzzrel.io.keys import within
 from fuzzrel.io.sections import Document, Section, Value
 from fuzzrel.io.trees import tree_questions, warn_of_crisp
 from fuzzrel.io.values import Reader
 from fuzzrel.models.core.questions import Question
 from fuzzrel.models.fault_trees import CommonCause, FaultTree
-from fuzzrel.models.fault_trees.laws import as_law
 
 
 class Group(Section):
@@ -40,19 +40,16 @@ class File(Document):
     gates: dict[str, str] = Field(min_length=1)
     events: dict[str, bool | Value] = Field(default_factory=dict)
     common_causes: dict[str, Group] = Field(default_factory=dict)
+    event_table: str | None = None
+    labels: dict[str, str] = Field(default_factory=dict)
     dormancy: dict[str, Value] = Field(default_factory=dict)
 
     def build(self, reader: Reader) -> tuple[Any, Mapping[str, Question]]:
         """Return the tree and its quantities."""
-        events = {}
-        for name, given in self.events.items():
-            with within("events"):
-                events[name] = (
-                    given if isinstance(given, bool) else as_law(name, _event(f"events.{name}", given, reader))
-                )
+        events, notes = described_events(self, "events", reader, _event)
         groups = [group.build(name, reader) for name, group in self.common_causes.items()]
         dormancy = {name: reader.number(f"dormancy.{name}", given) for name, given in self.dormancy.items()}
-        tree = FaultTree(self.gates, events, top=self.top, common_causes=groups, dormancy=dormancy)
+        tree = FaultTree(self.gates, events, top=self.top, common_causes=groups, dormancy=dormancy, **notes)
         if reader.spread:
             warn_of_crisp(tree, pending=reader._caps)
         return tree, tree_questions(tree)
