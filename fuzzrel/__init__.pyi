@@ -44,10 +44,13 @@ from .models.structure import parallel as parallel
 from .models.structure import series as series
 from .propagation import Parameter as Parameter
 from .propagation import Result as Result
+from .propagation import correlated as correlated
 from .propagation import propagate as propagate
 from .report import write_report as write_report
+from .uncertainty import LR as LR
 from .uncertainty import BeliefStructure as BeliefStructure
 from .uncertainty import FuzzyNumber as FuzzyNumber
+from .uncertainty import Gaussian as Gaussian
 from .uncertainty import Interval as Interval
 from .uncertainty import MassFunction as MassFunction
 from .uncertainty import Trapezoidal as Trapezoidal

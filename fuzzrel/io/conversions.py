@@ -18,6 +18,7 @@ from fuzzrel.propagation.quantity import Quantity
 from fuzzrel.propagation.result import Result
 from fuzzrel.uncertainty import BeliefStructure, FuzzyNumber, Trapezoidal
 from fuzzrel.uncertainty.distribution import Distribution
+from fuzzrel.uncertainty.random_fuzzy import UncertainLaw
 from fuzzrel.uncertainty.values import support
 
 
@@ -45,6 +46,8 @@ def scaled(value: Any, factor: float) -> Any:
     """Return the same kind of value in another unit."""
     if isinstance(value, Trapezoidal):
         return type(value)(*(point * factor for point in value._given))
+    if isinstance(value, UncertainLaw):
+        return value.scaled(factor)
     if isinstance(value, Estimated):
         return Estimated((value * factor)._cuts, value.estimate * factor, value.confidence)
     if isinstance(value, Handbook):

@@ -79,12 +79,15 @@ class ModelFile:
         if method is not None and method not in methods:
             raise ModelError("method", method, choose_from(method, methods))
         try:
-            return [
+            found = [
                 self._ask(self._questions[name], self.times if t is None else t, method)
                 for name in dict.fromkeys(names)
             ]
         except ModelError as error:
             raise error.located(source=str(self.sources[0]) if self.sources else None) from None
+        if getattr(analysis, "epistemic", None) == "fixed":
+            return [result.with_options(epistemic="fixed") for result in found]
+        return found
 
     def _usual(self) -> list[str]:
         return [name for name, q in self._questions.items() if (q.usual() if callable(q.usual) else q.usual)]

@@ -89,6 +89,7 @@ class Analysis(Section):
     alphas: list[float] | int | None = None
     quantities: list[str] = Field(default_factory=list)
     method: str | None = None
+    epistemic: Literal["per-draw", "fixed"] = "per-draw"
 
     def grids(self) -> tuple[Any, Any]:
         """Return the times and the levels, each None if it is not given."""

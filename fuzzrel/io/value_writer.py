@@ -12,6 +12,7 @@ import numpy as np
 from fuzzrel.errors import FuzzrelWarning
 from fuzzrel.estimation.confidence import Estimated, _poisson_intervals
 from fuzzrel.io.formulas import FUNCTIONS, NAME
+from fuzzrel.io.value_tables import as_table
 from fuzzrel.models.plant import Handbook
 from fuzzrel.numerics import is_number
 from fuzzrel.propagation.algebra import Formula
@@ -46,7 +47,7 @@ def written(value: Any, name: str) -> Any:
         return {"failures": failures, "exposure": exposure, "confidence": value.confidence, **ended}
     if isinstance(value, Estimated):
         return by_cuts(value, name, np.unique([*LEVELS, *np.geomspace(1 - value.confidence, LEVELS[2], 20)]))
-    return None
+    return as_table(value, lambda parameter: written(parameter, name))
 
 
 def by_cuts(value: FuzzyNumber, name: str, levels: Any = LEVELS) -> dict[str, Any]:

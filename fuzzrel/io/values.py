@@ -17,7 +17,14 @@ from fuzzrel.io.formulas import Formula
 from fuzzrel.io.keys import call, within
 from fuzzrel.io.measures import FileUnits, Measured
 from fuzzrel.io.units import NONE, POWER, RATE, TIME, Dimension, find_unit
-from fuzzrel.io.value_tables import belief_structure, correlate, correlated_names, distribution, expert_opinions
+from fuzzrel.io.value_tables import (
+    belief_structure,
+    correlate,
+    correlated_names,
+    distribution,
+    expert_opinions,
+    fuzzy_shape,
+)
 from fuzzrel.models import lifetimes
 from fuzzrel.models.lifetimes import Lifetime
 from fuzzrel.models.plant import Handbook
@@ -242,6 +249,8 @@ class Reader:
         """Read an uncertain value of the kind that one of its keys names."""
         if notes := {key: given[key] for key in _NOTES if key in given}:
             return self._with_unit(field, {"value": {key: x for key, x in given.items() if key not in notes}, **notes})
+        if "fuzzy" in given:
+            return Measured(fuzzy_shape(given), unknowns=1)
         if "distribution" in given:
             return self._distribution(field, given)
         if "failures" in given and isinstance(given.get("exposure"), str):
@@ -261,7 +270,7 @@ class Reader:
             from fuzzrel.diagnosis.opinions import probability_from_words
 
             return Measured(call(probability_from_words, given), NONE, stated=True)
-        keys = ", ".join(["value", "distribution", "opinions", *forms])
+        keys = ", ".join(["value", "distribution", "fuzzy", "opinions", *forms])
         raise ModelError(field, given, f"is no kind of value; it needs one of the keys {keys}")
 
     def _distribution(self, field: str, given: dict[str, Any]) -> Measured:
