@@ -9,6 +9,27 @@ import fuzzrel as fr
 from fuzzrel.io.basic_events import read_events
 
 LOW = [10 ** (-2.301 * ((1 - x) / x) ** (1 / 3)) for x in (0.25, 0.45)]  # "low" and "medium", pooled
+PLANT = """
+kind = "event-tree"
+event_table = "events.csv"
+[gates]
+cooling = "power or pump"
+relief = "power or valve"
+[basic_events]
+valve = { opinions = ["low", "medium"], label = "Valve sticks", source = "two opinions" }
+[initiators.trip]
+frequency = 2
+events = ["cooling", "relief"]
+sequences = { N = "safe", YN = "vented", YY = "melt" }
+[initiators.leak]
+frequency = 0.1
+events = ["cooling"]
+sequences = { N = "safe", Y = "melt" }
+[end_states]
+damage = ["melt"]
+[labels]
+cooling = "No cooling"
+"""
 
 
 @pytest.fixture
@@ -70,3 +91,16 @@ def test_refusals_name_the_cell(table, lines, words):
 def test_a_column_that_could_count_is_named(table):
     with pytest.warns(fr.FuzzrelWarning, match="'beta' is not read"):
         read_events(table("event,probability,beta", "a,0.1,0.05"))
+
+
+def test_a_model_file_of_linked_trees(table):
+    path = table("event,description,probability", "power,No power,0.01", "pump,,0.02").with_name("plant.toml")
+    path.write_text(PLANT)
+    plant = fr.load(path)
+    assert plant.frequency("damage").cut(0) == approx([2 * (0.01 + 0.99 * 0.02 * p) + 0.00298 for p in LOW])
+    assert plant.labels == {"power": "No power", "valve": "Valve sticks", "cooling": "No cooling"}
+    path.write_text(PLANT.replace('["cooling"]', '["colling"]'))
+    with pytest.raises(fr.ModelError, match=r"line 15: initiators\.leak\.events.*did you mean 'cooling'"):
+        fr.load(path)
+    path.write_text('kind = "fault-tree"\nevent_table = "events.csv"\ngates = { top = "power or pump" }')
+    assert (float(fr.load(path).top_event()), fr.load(path).labels) == (approx(0.0298), {"power": "No power"})

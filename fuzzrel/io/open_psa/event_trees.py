@@ -57,7 +57,10 @@ class _Trail(NamedTuple):
 
 
 class EventTrees:
-    """The paths from each initiating event. `collected` has the gate, and its state, for each <collect-formula>."""
+    """The paths from each initiating event. `collected` has the gate, and its state, for each <collect-formula>.
+
+    `events` has the law of each basic event, or an `Input` for one that can only be a frequency.
+    """
 
     def __init__(
         self,
@@ -164,26 +167,22 @@ class EventTrees:
 
     def _fork(self, fork: Node, trail: _Trail) -> list[tuple[Node, _Trail]]:
         event = self._part(fork, trail.tree, "define-functional-event", "functional-event").text("name")
-        if any(event == earlier for earlier, _ in trail.steps[trail.start :]):
-            raise fork.error("asks again what was asked earlier on its path; remove one of the two forks", event)
-        found: dict[str, Node] = {}
-        for path in fork.operands():
+        paths = fork.operands()
+        for path in paths:
             if path.tag != "path":
                 raise unsupported(path, ["path"])
-            if found.setdefault(path.text("state"), path) is not path:
-                raise path.error("has the state of another path of its fork; give each its own", path.text("state"))
-        self._hold_to_one(event, found)
-        return [(path, trail._replace(steps=(*trail.steps, (event, state)))) for state, path in found.items()]
+        self._hold_to_one(event, paths)
+        return [(path, trail._replace(steps=(*trail.steps, (event, path.text("state"))))) for path in paths]
 
-    def _hold_to_one(self, event: str, paths: Mapping[str, Node]) -> None:
+    def _hold_to_one(self, event: str, paths: Sequence[Node]) -> None:
         """Where the paths of a fork have plain numbers that sum to 1, let the spread keep that sum."""
-        collects = [[node for node in path.content if node.tag == "collect-expression"] for path in paths.values()]
+        collects = [[node for node in path.content if node.tag == "collect-expression"] for path in paths]
         if not self._options.spread or any(len(own) != 1 or own[0] in self._factors for own in collects):
             return
         values = [own[0].operands(1)[0] for own in collects]
         if any(value.tag != "float" for value in values) or not math.isclose(sum(map(Node.number, values)), 1):
             return
-        names = [f"{event} {state}" for state in paths]
+        names = [f"{event} {path.text('state')}" for path in paths]
         *lesser, (_, name, largest) = sorted(
             zip(map(Node.number, values), names, (own[0] for own in collects), strict=True), key=lambda row: row[0]
         )
@@ -272,7 +271,10 @@ class EventTrees:
             return None
         if holder.tag not in ("event", "basic-event"):
             return self._stochastic.value(holder, initiator, "rate")
-        if use := getattr(self._events.get(self._definitions.find(holder, ()).name), "plain_probability", None):
+        law = self._events.get(self._definitions.find(holder, ()).name)
+        if isinstance(law, Input):
+            return law.given
+        if use := getattr(law, "plain_probability", None):
             return use.given
         raise holder.error("cannot be a frequency, as it has no plain value; name a parameter instead")
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from fuzzrel.errors import FuzzrelWarning, ModelError, choose_from, listed
@@ -19,8 +19,9 @@ from fuzzrel.models.event_tree import RiskAssessment
 from fuzzrel.models.event_tree.links import settled
 from fuzzrel.models.fault_trees import CommonCause, FaultTree, Gate
 from fuzzrel.models.fault_trees.definition import roots
-from fuzzrel.models.fault_trees.gates import STATIC, names_in
+from fuzzrel.models.fault_trees.gates import STATIC
 from fuzzrel.models.fault_trees.laws import Unquantified, as_law
+from fuzzrel.propagation.inputs import Input
 from fuzzrel.uncertainty.values import with_spread
 
 _REFERENCES = ("event", *EVENT_KINDS)
@@ -121,7 +122,7 @@ class _Reading:
     def _tree(self, gates: Mapping[str, Gate], top: str | None) -> FaultTree:
         trees = [node for root in self.documents.roots for node in root.content if node.tag == "define-fault-tree"]
         name = self.root.attributes.get("name") or (_true_name(trees[0]) if len(trees) == 1 else "")
-        events = self.events | self.constants
+        events = {name: law for name, law in self.events.items() if not isinstance(law, Input)} | self.constants
         known = {*gates, *events, *(name for group in self.groups for name in (group.name, *group.members))}
         notes = self._labels_of_tops(trees) | self.definitions.labels, self.definitions.sources
         labels, sources = ({key: text for key, text in given.items() if key in known} for given in notes)
@@ -145,10 +146,7 @@ class _Reading:
         labels = {}
         for tree in (tree for tree in trees if tree.label not in ("", _true_name(tree))):
             own = [gate.name for gate in self.definitions.of("gate") if gate.scope[:1] == (tree.text("name"),)]
-            inputs = [self.named[name] for name in own]
-            for gate in inputs:
-                inputs += [inner for inner in gate.inputs if isinstance(inner, Gate)]
-            if len(tops := set(own).difference(*map(names_in, inputs))) == 1:
+            if len(tops := set(own) - _inputs_of(self.named[name] for name in own)) == 1:
                 labels[tops.pop()] = tree.label
         return labels
 
@@ -213,8 +211,12 @@ class _Reading:
             return as_law(name, self.stochastic.event(given[0], definition))
         if isinstance(value, bool):
             return value
-        is_switch = self.has_event_trees and isinstance(value, int | float) and value == 1
-        return as_law(name, value if is_switch else with_spread(value, self.options.spread, most=1))
+        if self.has_event_trees and isinstance(value, int | float):
+            if value == 1:
+                return as_law(name, value)
+            if value > 1 and name not in _inputs_of(self.gates.values()):  # it holds the frequency of an initiator
+                return Input(name, with_spread(value, self.options.spread))
+        return as_law(name, with_spread(value, self.options.spread, most=1))
 
     def _collected_formulas(self) -> dict[Node, tuple[str, bool]]:
         """Return for each <collect-formula> a gate, and whether it must be true. A formula gets a gate of its own."""
@@ -276,6 +278,14 @@ class _Reading:
             by_level[level] = stochastic.value(factor.operands(1)[0], definition, "factor")
         total, values = stochastic.event(totals[0], definition), [by_level[level] for level in sorted(by_level)]
         return CommonCause(definition.name, members, total=total, model=model, factors=values)
+
+
+def _inputs_of(gates: Iterable[Gate]) -> set[str]:
+    """Return the names in these gates, and in the gates that are written inside them."""
+    nested = list(gates)
+    for gate in nested:
+        nested += [inner for inner in gate.inputs if isinstance(inner, Gate)]
+    return {inner for gate in nested for inner in gate.inputs if isinstance(inner, str)}
 
 
 def _true_name(tree: Node) -> str:

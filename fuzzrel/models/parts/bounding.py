@@ -82,7 +82,7 @@ def at_corners(
     axes = {name: np.broadcast_to(axis, shape).ravel() for name, axis in quantity.grid.items()}
     sign, witness = 1.0 - 2 * end, low[box]
     cost, floor = np.zeros((2, len(box)))
-    wide = np.flatnonzero((low < high).any(axis=1)[box])
+    wide = np.flatnonzero((low < high).sum(axis=1)[box])
     work = options.budget * _WORK * (1 / len(wide) + 1 / 3200) if options.tolerance else 0
     for rows in (wide[part] for part in chunks(len(wide), _CELLS // (len(risk.laws) + low.shape[1]))):
         own = {name: axis[rows] for name, axis in axes.items()}

@@ -118,8 +118,12 @@ class Cost:
 
     def rises(self, corner: Array, rows: Array) -> tuple[Array, Array]:
         """See `Sum.rises`."""
-        found = [(weight[rows], *part.rises(corner, rows)) for weight, part in self.parts]
-        return sum(weight * value for weight, value, _ in found), sum(weight * rise for weight, _, rise in found)
+        total, rises = np.zeros(len(rows)), np.zeros(corner.shape)
+        for weight, part in self.parts:
+            value, own = part.rises(corner, rows)
+            total += weight[rows] * value
+            rises += weight[rows] * own
+        return total, rises
 
     def enclose(self, low: Array, high: Array, rows: Array) -> tuple[Array, Array]:
         """Return a floor for each face, and the range of what each variable adds from its lower end to its upper."""

@@ -18,7 +18,7 @@ DATA = """<model-data><define-house-event name="armed"><constant value="true"/><
 <define-basic-event name="pa"><float value="0.02"/></define-basic-event>
 <define-basic-event name="pb"><float value="0.03"/></define-basic-event>
 <define-basic-event name="flag"><float value="1"/></define-basic-event>
-<define-basic-event name="rate"><float value="0.5"/></define-basic-event></model-data>"""
+<define-basic-event name="rate"><float value="1.5"/></define-basic-event></model-data>"""
 A, B = (f'<collect-formula><gate name="{name}.top"/></collect-formula>' for name in "AB")
 NOT_A = '<collect-formula><not><gate name="A.top"/></not></collect-formula>'
 LOST, SAFE = '<sequence name="lost"/>', '<sequence name="safe"/>'
@@ -122,11 +122,11 @@ def test_frequencies_end_states_and_the_commands(write, cli):
         return json.loads(cli(*arguments).stdout)["results"]
 
     [row] = rows("run", *flags, "--quantity", "frequency")
-    assert (row["end_state"], row["lower"]) == ("CD", approx(2 * 0.010594 + 0.5 * 0.0298))
+    assert (row["end_state"], row["lower"]) == ("CD", approx(2 * 0.010594 + 1.5 * 0.0298))
     cuts = rows("cutsets", *flags, "--top", "CD", "--first", 2)
     assert [(cut["labels"], cut["frequency"], cut["order"]) for cut in cuts] == [
+        (None, 0.03, 1),
         ("I & No power", 0.02, 1),
-        (None, 0.01, 1),
     ]
     ranked = rows("run", *flags, "--top", "I:lost", "--quantity", "criticality")
     assert (ranked[0]["label"], ranked[0]["lower"]) == ("No power", approx(1 - 6e-4 / 0.010594))
@@ -171,7 +171,6 @@ def test_only_a_file_in_the_folder_is_included(write, tmp_path):
     ("model", "words"),
     [
         (event_tree('<sequence name="lots"/>'), "did you mean 'lost'"),
-        (event_tree(fork(fork(LOST))), "asks again"),
         (event_tree('<branch name="b"/>', '<define-branch name="b"><branch name="b"/></define-branch>'), "leads back"),
         (
             event_tree('<sequence name="s"/>', '<define-sequence name="s"><event-tree name="T"/></define-sequence>'),

@@ -233,7 +233,7 @@ POWER = fr.Component("power", 0.9)
         (lambda: FaultTree("A or", ABC), "has the end where the name"),
         (lambda: FaultTree("A + B", ABC), r"has '\+' where"),
         (lambda: FaultTree("atleast(4, A, B, C)", ABC), "can never be met"),
-        (lambda: FaultTree("pand(A, B)", ABC), "not a kind of gate"),
+        (lambda: FaultTree("maybe(A, B)", ABC), "not a kind of gate"),
         (lambda: FaultTree("(" * 500 + "A" + ")" * 500, ABC), "nests more than"),
         (lambda: FaultTree("A", {"A": stats.lognorm(1, scale=1e-3)}), "time to failure or an uncertain probability"),
         (lambda: FaultTree("A", {"A": fr.series(POWER, 0.8), "B": POWER}), "both in A and in B"),
