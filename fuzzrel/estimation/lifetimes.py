@@ -199,7 +199,8 @@ def family_of(name: str) -> type[LifetimeFit]:
 
 
 def _log_likelihood(kind: type[LifetimeFit], sample: Sample, held: Mapping[str, float], /, **logs: float) -> Any:
-    return sample.log_likelihood(partial(kind._log_density, **logs, **held), partial(kind._log_tail, **logs, **held))
+    logs |= held
+    return sample.log_likelihood(lambda x: kind._log_density(x, **logs), lambda x, up: kind._log_tail(x, up, **logs))
 
 
 class _Survival:

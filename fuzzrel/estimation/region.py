@@ -153,7 +153,7 @@ class _Spline:
 
         self._axes = np.eye(len(grids), dtype=int)
         bends = [[_derivative_bounds(knots, values, one + other) for one in self._axes] for other in self._axes]
-        self._bends = np.moveaxis(np.array(bends), (0, 1), (-2, -1))
+        self._bends: Array = np.moveaxis(np.array(bends), (0, 1), (-2, -1))
         self._hull = max(values.min(), -_LARGEST_LOG), min(values.max(), _LARGEST_LOG)
 
     def __call__(self, *arguments: Any) -> Any:
@@ -180,7 +180,7 @@ class _Spline:
             ]
             for corner in (low, high)
         )
-        near = (np.subtract(last, first) <= 1).all(axis=0)
+        near = np.asarray((np.subtract(last, first) <= 1).all(axis=0))
         everywhere = self._bends.max(axis=tuple(range(len(first))))
         return np.where(near[..., None, None], self._bends[tuple(first)], everywhere)
 
@@ -189,7 +189,7 @@ def _derivative_bounds(knots: Sequence[Array], coefficients: Array, orders: Arra
     """Bound a derivative on each piece and the next: a spline lies within the coefficients that act there."""
     from scipy.interpolate import BSpline
 
-    for axis in np.flatnonzero(orders):
+    for axis in np.flatnonzero(orders).tolist():
         derived = BSpline(knots[axis], np.moveaxis(coefficients, axis, 0), _DEGREE).derivative(orders[axis])
         coefficients = np.moveaxis(derived.c[: len(derived.t) - derived.k - 1], 0, axis)
     padded = np.pad(np.abs(coefficients), [(0, 1)] * len(knots))

@@ -50,7 +50,7 @@ class _Display:
             if not self.tasks:
                 self.hide()
             elif self.bars is not None and task.get("bars") is self.bars:
-                self.bars.remove_task(task["id"])
+                task["bars"].remove_task(task["id"])
                 self.draw()
 
 
@@ -97,7 +97,7 @@ def bar(label: str | None, total: int | None = None) -> Iterator[Callable[[], No
         _DISPLAY.tasks[token] = task
         _DISPLAY.draw()
     try:
-        if _DISPLAY.timer is None:
+        if _DISPLAY.timer is None or _DISPLAY.timer.finished.is_set():
             _DISPLAY.show()
         yield advance
     finally:

@@ -61,6 +61,14 @@ def test_the_list_takes_the_fit_and_keeps_what_the_log_does_not_tell(fit):
     assert vessel["MTTR (h)"] == 48 and "no repair time for V-1" in done.stderr
 
 
+def test_the_fitted_list_runs_as_a_plant(fit, cli):
+    fit(*YEAR, *CORRECTIVE, "--assets", "plant.csv", "--list", "new.csv")
+    done = cli("run", "new.csv", "--quantity", "production_availability", "--alpha", 1, "--json")
+    pump, compressor = 1 / (1 + 20 * 3 / PUMP_HOURS), 1 - 48 / 8760
+    feed = stats.binom(3, pump).pmf([1, 2, 3]) @ [0.5, 1, 1]
+    assert json.loads(done.stdout)["results"][0]["lower"] == approx(feed * compressor) and "Warning" not in done.stderr
+
+
 def test_what_is_assumed_is_said(fit):
     done = fit("--json", log=LOG + "7,p1,corrective,2023-02-01 09:00,2023-02-01 20:00\n")
     assert figures(done, "asset")["P-1", "failures"] == 3

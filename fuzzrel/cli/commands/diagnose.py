@@ -85,13 +85,14 @@ def _readings(table: Table, signals: tuple[str, ...]) -> tuple[Table, dict[str, 
     headings = _headings(table, signals)
     readings = {name: table.numbers(heading, missing=np.nan, unreadable=np.nan) for name, heading in headings.items()}
     gaps = np.isnan(list(readings.values()))
-    if (whole := ~gaps.any(axis=0)).all():
+    whole: Any = ~gaps.any(axis=0)
+    if whole.all():
         return table, readings
     row = int(whole.argmin())
     first = table.error(row, list(headings.values())[gaps[:, row].argmax()], "has no value, or is not a number")
     if not whole.any():
         raise first
-    lines = listed(table.rows[row][0] for row in np.flatnonzero(~whole))
+    lines = listed(table.rows[row][0] for row in np.flatnonzero(~whole).tolist())
     warnings.warn(f"{first}; left out for a bad reading: row {lines}", FuzzrelWarning, stacklevel=1)
     table.left_out.append(f"row {lines}")
     return table.select(whole), {name: values[whole] for name, values in readings.items()}

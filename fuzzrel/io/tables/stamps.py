@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
 import re
 from datetime import datetime, timedelta
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +19,7 @@ _CLOCK = re.compile(
     r"T?(?<![\d:+])(\d{1,2}):(\d\d)(?::(\d\d(?:[.,]\d+)?))? ?(?:([ap])\.?m\b\.?)?(?:Z|([+-])(\d\d):?(\d\d)$)?",
     re.IGNORECASE,
 )
+_ISO = re.compile(r"[12]\d{3}-\d\d-\d\d[T ]\d\d:\d\d(?::\d\d)?")
 _YEAR_FIRST = re.compile(r"(\d{4})[-/.](\d\d?)[-/.](\d\d?)|((?:19|20)\d\d)(\d\d)(\d\d)")
 _YEAR_LAST = re.compile(r"(\d\d?)([-/.])(\d\d?)\2(\d{4}|\d\d)")
 _MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
@@ -52,6 +55,10 @@ def stamp(cell: Cell, *, day_first: bool = True, serial: bool = False) -> Stamp:
 
 def stamps(cells: list[Cell], *, day_first: bool = True, serial: bool = False) -> tuple[Array, Array]:
     """Return the days and the hours of a column, as `stamp` reads them."""
+    if all(_ISO.fullmatch(str(cell)) for cell in cells):
+        with contextlib.suppress(ValueError):  # numpy is far quicker, but refuses 24:00 and days that do not exist
+            days, seconds = np.divmod(np.array(cells, dtype="datetime64[s]").astype(float), 86400)
+            return days, seconds / 3600
     read = {cell: stamp(cell, day_first=day_first, serial=serial) for cell in dict.fromkeys(cells)}
     days, hours = np.array([read[cell] for cell in cells], dtype=float).reshape(-1, 2).T
     return days, hours
@@ -78,6 +85,7 @@ def written(hours: float) -> str:
     return (_EPOCH + timedelta(hours=float(hours))).isoformat(" ", "minutes").removesuffix(" 00:00")
 
 
+@lru_cache(maxsize=1024)
 def _day(text: str, day_first: bool) -> float:
     if match := _YEAR_FIRST.fullmatch(text):
         return day_number(*(int(part) for part in match.groups() if part))

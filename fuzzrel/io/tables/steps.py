@@ -55,9 +55,8 @@ def step_of(table: Table, amounts: Collection[str], given: float | None = None) 
         step = _checked(table, axis) if axis else 1.0
         if step >= 24 and axis and given is None:
             raise table.error(1, axis.heading, f"has its rows {step:g} hours apart, as peaks or as means; {_FIX}")
-        if given is None and (not axis or step == 1):
-            _check_days(table, others)
         if given is None and not axis:
+            _check_days(table, others)
             _warn_of_unread_times(table, others)
     except ModelError as error:
         if given is None:
@@ -77,6 +76,8 @@ def check_days(table: Table, amounts: Collection[str]) -> None:
 
 def _axis(table: Table, headings: list[str]) -> _Axis | None:
     days, clock, heading = _calendar(table, headings)
+    if days is not None and clock is not None:
+        return _Axis(24 * days + clock, heading)
     numbered = {own: x for own in headings if is_time(own) and (x := _numbers(table, own)) is not None}
     if clock is None:
         clock, heading = _numbered_times(table, numbered, dated=days is not None) or (None, heading)
