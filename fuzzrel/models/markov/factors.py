@@ -13,6 +13,7 @@ from fuzzrel.numerics import Array, is_number, stack
 from fuzzrel.propagation.inputs import NONNEGATIVE, Domain, Input, Point, Variable
 from fuzzrel.propagation.quantity import Quantity
 from fuzzrel.propagation.result import Result
+from fuzzrel.solvers.markov.measure import Terms
 
 MOST_FACTORS = 5000
 
@@ -35,12 +36,12 @@ class Factors:
 
     def split(self, value: Any) -> tuple[float, int]:
         """Return a value as a weight and the place of its factor. Formulas that are written alike share one."""
+        if known := self._seen.get(id(value)):
+            return known[1]
         if type(value) in (float, int) or is_number(value) or isinstance(value, bool | np.bool_):
             if not (self._domain.low <= value <= self._domain.high and math.isfinite(value)):
                 raise ModelError(self._field, value, self._domain.fix if math.isfinite(value) else "must be finite")
             return value, 0
-        if known := self._seen.get(id(value)):
-            return known[1]
         if not isinstance(value, Result):
             fix = "must be a number, a Parameter or a formula of them; name an uncertain value: Parameter(name, value)"
             raise ModelError(self._field, value, fix)
@@ -49,10 +50,10 @@ class Factors:
         self._seen[id(value)] = value, (found := self._split(value))
         return found
 
-    def split_all(self, values: Iterable[Any]) -> tuple[Array, Array]:
-        """Return the weights of many values, and the places of their factors."""
+    def terms(self, values: Iterable[Any]) -> Terms:
+        """Return the terms of a value for each state, or for each move."""
         weights, places = np.array([*map(self.split, values)], dtype=float).reshape(-1, 2).T
-        return weights, places.astype(np.intp)
+        return Terms(np.arange(len(weights)), weights, places.astype(np.intp)).where(weights != 0)
 
     def add(self, use: Input) -> int:
         """Take an input as a factor of its own, and return its place."""
@@ -66,8 +67,8 @@ class Factors:
         if value._space.changes:
             return 1.0, self.add(Input(self._field, value, self._domain))
         weight, core = _scaled(value._space.quantity)
-        if weight == 0:
-            return 0.0, 0
+        if weight == 0 or core is None:
+            return weight, 0
         if (key := _spelling(core)) not in self._places:
             use = Input(self._field, value if core is value._space.quantity else Result(core), self._domain)
             use.source = key if isinstance(key, Variable) else use.source
@@ -79,16 +80,22 @@ def _number(quantity: Quantity) -> float | None:
     return None if quantity.inputs or quantity.shape else float(quantity.value(Point(), quantity.axes))
 
 
-def _scaled(quantity: Quantity) -> tuple[float, Quantity]:
-    """Take the numbers that are not negative out of a product."""
-    operation = getattr(quantity.function, "function", None)
-    if operation is np.multiply or operation is np.divide:
-        for own, other in (quantity.terms, quantity.terms[::-1])[: 2 if operation is np.multiply else 1]:
-            number = _number(other)
-            if number is not None and 0 <= number < math.inf and (number or operation is np.multiply):
-                weight, core = _scaled(own)
-                return float(operation(weight, number)), core
-    return 1.0, quantity
+def _scaled(quantity: Quantity) -> tuple[float, Quantity | None]:
+    """Take the numbers that are not negative out of products and quotients. What is left is None if it is 1."""
+    if (number := _number(quantity)) is not None and 0 <= number < math.inf:
+        return number, None
+    operation: Any = getattr(quantity.function, "function", None)
+    if operation not in (np.multiply, np.divide, np.add):
+        return 1.0, quantity
+    (first, left), (second, right) = map(_scaled, quantity.terms)
+    if operation is np.add:
+        return (0.0, None) if first == second == 0 else (1.0, quantity)
+    if first == second == 1 or (operation is np.divide and second == 0):
+        return 1.0, quantity
+    weight = float(operation(first, second))
+    if right is None or (left is None and operation is np.multiply):
+        return weight, left or right
+    return weight, operation(Result(left) if left else 1.0, Result(right))._space.quantity
 
 
 def _spelling(quantity: Quantity) -> Hashable:

@@ -1,25 +1,27 @@
-"""The first failure of a system of Markov parts, on the chain of their joint states."""
+"""The first failure of a Markov chain, or of a system of Markov parts on the chain of their joint states."""
 
 from __future__ import annotations
 
 import itertools
-import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import replace
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from fuzzrel.errors import LimitError, ModelError
-from fuzzrel.models.core.part import Markov, Part
-from fuzzrel.models.core.points import in_batches, pointwise
+from fuzzrel.models.chains.joint import Joint
+from fuzzrel.models.chains.measured import Linked, Measured
+from fuzzrel.models.core.part import Part
+from fuzzrel.models.core.points import pointwise
 from fuzzrel.models.core.sharing import Member
 from fuzzrel.models.lifetimes import Lifetime
 from fuzzrel.numerics import Array
 from fuzzrel.propagation.inputs import Input, Point
-from fuzzrel.solvers.markov.chain import Chain
-
-MOST_JOINT_STATES = 20_000
-_CELLS = 2**22
+from fuzzrel.propagation.quantity import variables_of
+from fuzzrel.propagation.result import Result
+from fuzzrel.solvers.markov.measure import Measure, Terms
 
 
 class Rule(NamedTuple):
@@ -64,117 +66,113 @@ class Opened(NamedTuple):
         return Opened([part for group in groups for part in group], rule_at, placing)
 
 
-class _Joint(NamedTuple):
-    """The states in which a system works, as rows of its parts' own. One more state of the `chain` is failure."""
+class Passage:
+    """The measures of the time for which a chain stays in the states marked `up`."""
 
-    states: Array
-    chain: Chain
-    moves: Array
-    """For each move of the chain, its place among those of all parts."""
+    def __init__(self, linked: Linked, up: Array) -> None:
+        self._linked, self._up = linked._replace(rated=linked.rated.stopped(~up)), up
+
+    @cached_property
+    def survival(self) -> Measured:
+        """The probability that it is still there."""
+        return Measured(self._linked, Measure(self._linked.rated, Terms.of(self._up)), (0, 1))
+
+    @cached_property
+    def failure(self) -> Measured:
+        """The probability that it has left."""
+        return Measured(self._linked, Measure(self._linked.rated, Terms.of(~self._up)), (0, 1))
+
+    @cached_property
+    def density(self) -> Measured:
+        """How fast that grows."""
+        chain, rates = self._linked.rated
+        return Measured(self._linked, Measure(self._linked.rated, rates.where(~self._up[chain.targets])), (0, np.inf))
+
+    @cached_property
+    def stay(self) -> Measured:
+        """The mean time there, up to a time."""
+        measure = Measure(self._linked.rated, income=Terms.of(self._up), goal=~self._up)
+        return Measured(self._linked, measure, (0, np.inf))
 
 
 class FirstFailure(Lifetime):
-    """The time until a system of independent Markov parts is first down, with their repairs counted until then.
+    """The time until a `system` is first down, with repairs counted until then: as its parts, or as one chain.
 
     A direction that holds for the availability at every time comes from an order of the paths, so it holds here too.
     """
 
-    def __init__(self, system: Part, opened: Opened) -> None:
+    def __init__(self, system: Part, inner: Opened | Passage) -> None:
         self._system = system
-        parts, self._rule_at, self._placing = opened.throughout()
-        self._parts = [_markov(part) for part in parts]
         known = system.knowledge.over_time()
         self.inputs, self.simplexes, self.assumes = known.inputs, dict.fromkeys(known.simplexes), known.assumes
-        self._joints: dict[tuple[float, ...], _Joint] = {}
-        self._joint(Point())
+        self._placing: Sequence[Input] = ()
+        self._passages: dict[tuple[float, ...], Passage] = {}
+        if isinstance(inner, Passage):
+            self._passages[()] = inner
+        else:
+            parts, self._rule_at, self._placing = inner.throughout()
+            self._joint = Joint(system, parts)
+            self._passage(Point())
 
     @property
     def members(self) -> Mapping[str, Member]:
         return self._system.members
 
-    def tails_at(self, at: Point, t: Array) -> tuple[Array, Array]:
-        def tails(chain: Chain, rates: Array, start: Array, t: Array) -> list[Array]:
-            found = chain.probabilities(rates, start, t)
-            return [np.minimum(found[..., :-1].sum(axis=-1), 1), found[..., -1]]
+    def reliability(self, t: ArrayLike | str | None = None) -> Result:
+        """Return the probability of having had no failure by `t`."""
+        return self._direct(super().reliability(t), "survival")
 
-        survival, failure = self._solved(tails, at, t, (2,))
-        return survival, failure
+    def unreliability(self, t: ArrayLike | str | None = None) -> Result:
+        """Return the probability of a failure by `t`, computed in its own right."""
+        return self._direct(super().unreliability(t), "failure")
+
+    def mean(self, *, until: ArrayLike | None = None) -> Result:
+        """Return the mean time to failure; with `until`, the mean time without one up to then."""
+        return self._direct(super().mean(until=until), "stay")
+
+    def tails_at(self, at: Point, t: Array) -> tuple[Array, Array]:
+        return self._solved("survival", at, t), self._solved("failure", at, t)
 
     def density_at(self, at: Point, t: Array) -> Array:
-        def density(chain: Chain, rates: Array, start: Array, t: Array) -> Array:
-            last = chain.targets == chain.size - 1
-            return (chain.probabilities(rates, start, t)[..., chain.sources[last]] * rates[..., last]).sum(axis=-1)
+        return self._solved("density", at, t)
 
-        return self._solved(density, at, t)
+    def mean_until_at(self, at: Point, t: Array) -> Array:
+        return self._solved("stay", at, t)
 
     def moment_at(self, at: Point, order: int) -> Array:
-        def mean(chain: Chain, rates: Array, start: Array, t: Array) -> Array:
-            return chain.mean_time(rates, start, np.arange(chain.size) < chain.size - 1)
+        return self._solved("stay", at) if order == 1 else super().moment_at(at, order)
 
-        return self._solved(mean, at, np.zeros(())) if order == 1 else super().moment_at(at, order)
+    def _direct(self, result: Result, measure: str) -> Result:
+        """Return the same result by one solve, with the chain's shortcuts unless the rule moves."""
+        fixed = all(use.crisp for use in self._placing)
+        shortcuts = getattr(self._passage(Point()), measure).shortcuts if fixed else {}
+        if "gradient" in shortcuts:
+            shortcuts["gradient"] = partial(self._gradient, measure)
+        return Result(replace(result._space.quantity, function=partial(self._solved, measure), **shortcuts))
 
-    def _solved(self, measure: Callable[..., Any], at: Point, t: Array, lead: tuple[int, ...] = ()) -> Array:
-        def batch(at: Point, t: Array) -> Any:
-            joint = self._joint(at)
-            own = [part.rates_at(at) for part in self._parts]
-            shape = np.broadcast_shapes(*(rates.shape[:-1] for rates in own))
-            rates = np.concatenate([np.broadcast_to(x, (*shape, x.shape[-1])) for x in own], axis=-1)
-            start = math.prod(part.start_at(at)[..., joint.states[:, i]] for i, part in enumerate(self._parts))
-            start = np.concatenate([start, np.maximum(1 - np.sum(start, axis=-1, keepdims=True), 0)], axis=-1)
-            found = measure(joint.chain, rates[..., joint.moves], start, t)
-            return np.reshape(found, (*lead, -1))
+    def _gradient(self, measure: str, at: Point, wanted: Collection[Input], time: Any = np.inf) -> dict[Input, Any]:
+        if any(variable in at.values for use in self._placing for variable in variables_of(use)):
+            return {}
+        return getattr(self._passage(at), measure).gradient(at, wanted, time)
+
+    def _solved(self, measure: str, at: Point, time: Any = np.inf) -> Any:
+        def solve(at: Point, t: Array) -> Any:
+            return getattr(self._passage(at), measure)(at, t)
 
         if any(np.ptp(at(use)) for use in self._placing):
-            return pointwise(batch, at, self.inputs, t, lead=lead)
-        return in_batches(batch, at, self.inputs, t, size=_CELLS // (len(self._joint(at).moves) + 1), lead=lead)
+            return pointwise(solve, at, self.inputs, time)
+        return solve(at, time)
 
-    def _joint(self, at: Point) -> _Joint:
+    def _passage(self, at: Point) -> Passage:
         key = tuple(float(np.ravel(at(use))[0]) for use in self._placing)
-        if key not in self._joints:
-            if len(self._joints) > 64:
-                self._joints.clear()
+        if key not in self._passages:
+            if len(self._passages) > 64:
+                self._passages.clear()
             one = Point({variable: np.ravel(value)[0] for variable, value in at.values.items()})
-            self._joints[key] = self._linked(self._working(self._rule_at(one)))
-        return self._joints[key]
-
-    def _working(self, rule: Rule) -> Array:
-        """List the working states part by part, dropping those that fail even with the other parts at their best."""
-        states = np.zeros((1, 0), dtype=np.intp)
-        for count, part in enumerate(self._parts, start=1):
-            own = np.tile(np.arange(part.chain.size), len(states))
-            states = np.column_stack([np.repeat(states, part.chain.size, axis=0), own])
-            if rule.best is not None or count == len(self._parts):
-                shown = [known.shown[column] for known, column in zip(self._parts, states.T, strict=False)]
-                shown += [np.full(len(states), best) for best in (rule.best or [])[count:]]
-                states = states[np.broadcast_to(rule.works(shown), len(states))]
-            if len(states) > MOST_JOINT_STATES:
-                fix = f"works in more than {MOST_JOINT_STATES:,} joint states; simulate its first failure"
-                raise LimitError(self._system.called, None, fix)
-        return states
-
-    def _linked(self, states: Array) -> _Joint:
-        place = {row.tobytes(): index for index, row in enumerate(states)}
-        sources, targets, moves, number = list[int](), list[int](), list[int](), 0
-        for column, part in enumerate(self._parts):
-            for source, target in zip(part.chain.sources, part.chain.targets, strict=True):
-                rows = np.flatnonzero(states[:, column] == source)
-                moved = states[rows]
-                moved[:, column] = target
-                sources += rows.tolist()
-                targets += [place.get(row.tobytes(), len(states)) for row in moved]
-                moves += [number] * len(rows)
-                number += 1
-        return _Joint(states, Chain(len(states) + 1, sources, targets), np.array(moves, dtype=np.intp))
+            works, best = self._rule_at(one)
+            linked, up, _ = self._joint.explored(works, until_failure=True, best=best)
+            self._passages[key] = Passage(linked, up)
+        return self._passages[key]
 
     def __repr__(self) -> str:
         return f"<first failure of {self._system.called}>"
-
-
-def _markov(part: Part) -> Markov:
-    if (markov := part.markov()) is None:
-        fix = (
-            "has no constant rates, so the first failure of a system that is restored around it has no exact law; "
-            'simulate the quantity "reliability_with_repair"'
-        )
-        raise ModelError(part.called, None, fix)
-    return markov

@@ -14,10 +14,13 @@ from numpy.typing import ArrayLike
 
 from fuzzrel.errors import LimitError
 from fuzzrel.numerics import Array
-from fuzzrel.solvers.markov import reduction, transient
+from fuzzrel.solvers.markov import reduction, settling, transient
+from fuzzrel.solvers.markov.layout import Layout, StiffError
+from fuzzrel.solvers.markov.limit import Limit
 from fuzzrel.solvers.markov.two_states import two_states
 
 MOST_STATES = 1_000_000
+MOST_BATCHED_STATES = 150  # larger chains are solved one point at a time, on sparse arrays
 
 
 class Chain:
@@ -39,6 +42,10 @@ class Chain:
             raise LimitError("states", size, f"is above the limit of {MOST_STATES:,}; merge states that behave alike")
         self.size = size
         self.sources, self.targets = np.asarray(sources, dtype=np.intp), np.asarray(targets, dtype=np.intp)
+        self._layouts: dict[bytes, Layout] = {}
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Chain, (self.size, self.sources, self.targets)
 
     def probabilities(self, rates: ArrayLike, initial: ArrayLike, t: ArrayLike) -> Array:
         """Return the distribution at time `t`, which broadcasts against the leading axes. Time inf is the long run."""
@@ -52,7 +59,8 @@ class Chain:
             return np.zeros((*shape, self.size))
         times = np.broadcast_to(t, shape).transpose(order).reshape(math.prod(own), -1)
         times = times[:1] if t.size == times.shape[1] else times
-        found = self._solve(_columns(rates, own), _columns(initial, own), times)
+        solve = self._solve if self.size <= MOST_BATCHED_STATES else self._solve_each
+        found = solve(_columns(rates, own), _columns(initial, own), times)
         return found.reshape(self.size, *(shape[axis] for axis in order)).transpose(*np.argsort(order) + 1, 0)
 
     def mean_time(self, rates: ArrayLike, initial: ArrayLike, inside: ArrayLike) -> Array:
@@ -64,6 +72,15 @@ class Chain:
             self, _columns(rates, shape) * within[self.sources], _columns(initial, shape), within
         )
         return time.reshape(shape)
+
+    def layout(self, rates: Array, initial: Array) -> Layout:
+        """Return what the graph tells at one point. It is kept for the next with the same moves and first states."""
+        used, first = rates > 0, initial > 0
+        if (key := np.packbits(np.concatenate([used, first])).tobytes()) not in self._layouts:
+            if len(self._layouts) > 3:
+                self._layouts.clear()
+            self._layouts[key] = Layout(self, used, first)
+        return self._layouts[key]
 
     @cached_property
     def leaving(self) -> Any:
@@ -103,6 +120,21 @@ class Chain:
         if steady.all():
             return np.repeat(limit, times.shape[1], axis=2)
         return np.where(steady, limit, transient.distribution(self, rates, initial, np.where(steady, 0, times)))
+
+    def _solve_each(self, rates: Array, initial: Array, times: Array) -> Array:
+        """Like `_solve`, by the quick sparse methods wherever they can vouch for their digits."""
+        found = np.empty((rates.shape[1], times.shape[1], self.size))
+        for own, start, t, out in zip(rates.T, initial.T, np.broadcast_to(times, found.shape[:2]), found, strict=True):
+            layout, steady = self.layout(own, start), np.isinf(t)
+            for chosen in filter(np.any, (steady, ~steady)):
+                try:
+                    if chosen is steady:
+                        out[chosen] = Limit(layout, own, start).distribution
+                    else:
+                        out[chosen] = settling.distribution(layout, own, start, t[chosen])
+                except StiffError:
+                    out[chosen] = self._solve(own[:, None], start[:, None], t[None, chosen])[:, 0].T
+        return found.transpose(2, 0, 1)
 
     def _two_states(self, rates: Array, initial: Array, t: Array) -> Array:
         into = [
