@@ -77,8 +77,10 @@ class Difference(Result):
     def rows(self, alphas: ArrayLike | None = None) -> list[dict[str, Any]]:
         return with_sampling_errors(self, self._levels(alphas), super().rows(alphas))
 
-    def plot(self, ax: Any = None, *, alphas: ArrayLike | None = None, label: str = "") -> Any:
-        return super().plot(ax, alphas=_LEVELS_DRAWN if alphas is None and self._costly else alphas, label=label)
+    def plot(self, ax: Any = None, *, alphas: ArrayLike | None = None, label: str = "", **style: Any) -> Any:
+        return super().plot(
+            ax, alphas=_LEVELS_DRAWN if alphas is None and self._costly else alphas, label=label, **style
+        )
 
     def _solve(self, alphas: Array) -> Extremes:
         if self._costly and not self.crisp and not free_simplexes(self._space.scenario):
@@ -145,7 +147,7 @@ def difference(first: Result, second: Result, matching: Matching) -> Difference:
     columns = partial(_label_columns, labels) if labels else None
     costly = any(getattr(side, "_costly", False) for side in (first, second))
     signs = None if costly and matching.differing else _known_signs(first, second, matching)
-    if signs == set():
+    if signs == set() and np.array_equal(first.nominal(), second.nominal()):
         return Difference(Quantity(name, _zero, {}, axes, columns=columns, labels=labels))
 
     def less(*sides: Result) -> _Less:

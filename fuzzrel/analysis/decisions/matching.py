@@ -187,7 +187,7 @@ def _reader(variable: Variable) -> Input:
 
 def _on_joint(readers: Mapping[Variable, Input], function: Callable[..., Any], at: Point, /, **axes: Array) -> Any:
     """Call a function at the values of the joint variables. Those that stand at their own value are not passed on."""
-    moved = {old: use for old, use in readers.items() if use.source in at.values or use.source.value is not old.value}  # type: ignore[union-attr]
+    moved = {old: use for old, use in readers.items() if use.source in at.values or use.source.value is not old.value}
     inner = type(at)({old: at(use) for old, use in moved.items()})
     answer = function(inner, **axes)
     at.inexact |= inner.inexact

@@ -23,7 +23,8 @@ def same_function(first: Quantity, second: Quantity, pairs: Mapping[Variable, Va
 
     True is sure. False may be a miss, as where one of them has kept the results of earlier work.
     """
-    pending, seen = [(first.function, second.function)], {}
+    pending: list[tuple[Any, Any]] = [(first.function, second.function)]
+    seen: dict[tuple[int, int], object] = {}
     while pending and len(seen) < _MOST_PARTS:
         a, b = pending.pop()
         if isinstance(a, Variable):

@@ -231,6 +231,8 @@ class Solution:
         self.name, self.ranges = varied.name, found.ranges()
         self.feasible, self.searched = bool(self.ranges), (min(found.seen), max(found.seen))
         ends = {(x, "at most") if found.seen[x] >= 0 else (y, "at least") for x, y in found.brackets()}
+        self.value: Any
+        self.limit: str | None
         self.value, self.limit = min(sorted(ends), key=lambda end: abs(end[0] - start), default=(None, None))
         nearest = min(sorted(found.seen), key=lambda x: abs(found.seen[x]))
         self._point = nearest if self.value is None else self.value
@@ -268,24 +270,31 @@ class Solution:
         return pandas.DataFrame(self.rows())
 
     def curve(self) -> list[dict[str, Any]]:
-        """Return the judged quantity at values around the answer: those tried, if they are whole or it has none."""
+        """Return the judged quantity at values around the answer or, if there is none, at those that were tried."""
         goal, found = self._goal, self._found
-        rows = [(x, goal.value_at(margin)) for x, margin in sorted(found.seen.items())]
-        if self.value and not found.whole:
-            rows = []
-            for x in np.unique(np.clip(self.value * np.linspace(0.4, 2, 9), found.low, found.high)).tolist():
-                with contextlib.suppress(ModelError):
-                    rows.append((x, goal.judged(self._varied.result(x).with_options(tolerance=None))))
-        return [{self.name: x, goal.quantity: y} for x, y in rows]
+        if self.value is None:
+            return [{self.name: x, goal.quantity: goal.value_at(y)} for x, y in sorted(found.seen.items())]
+        around = self.value + np.arange(-3, 3) if found.whole else self.value * np.linspace(0.4, 2, 9)
+        rows = []
+        for x in (x for x in np.unique(around).tolist() if found.low <= x <= found.high):
+            with contextlib.suppress(ModelError):
+                result = self._varied.result(x).with_options(tolerance=None)
+                rows.append({self.name: x, goal.quantity: goal.judged(result)})
+        return rows
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw the `curve`, with the target and the answer."""
+        from matplotlib.ticker import MaxNLocator
+
         from fuzzrel.plotting.decisions import Line, trade_off
 
         goal = self._goal
         x, y = zip(*(row.values() for row in self.curve()), strict=True)
         line = Line(str(goal.criterion), x, y, (self._point, self.achieved))
-        return trade_off([line], names=(self.name, goal.quantity), target=goal.target, steps=self._found.whole, ax=ax)
+        ax = trade_off([line], names=(self.name, goal.quantity), target=goal.target, steps=self._found.whole, ax=ax)
+        if self._found.whole:
+            ax.xaxis.set_major_locator(MaxNLocator(integer=True))
+        return ax
 
     def __repr__(self) -> str:
         return "\n".join([self._answer(), *self._caveats()])

@@ -58,6 +58,7 @@ def solve(
     With several times, it must meet it at all of them. If no value does, the command says so and still exits with 0.
     """
     from fuzzrel.io.decision_tables import DecisionTable
+    from fuzzrel.propagation.parameter import Note, notes_of
 
     def ask(opened: ModelFile) -> Result:
         return _one_row(opened.results(quantity or (), t=t, method="extension")[0], row).with_options(seed=seed)
@@ -89,6 +90,8 @@ def solve(
         if opened.title:
             click.secho(printable(opened.title) + "\n", bold=True)
         click.echo("\n".join(map(printable, str(solution).split("\n"))))
+        if opened.time_unit and notes_of(solution.result).get(name, Note()).unit:
+            click.echo(printable(f"Times and rates here are in the model's own unit of time: {opened.time_unit}."))
 
     output.rows(solution.rows(), show)
     if output.report:
