@@ -58,7 +58,7 @@ def _panels(function: Curve, left: Array, right: Array, inset: float = 0) -> tup
 def _areas(function: Curve, left: Array, right: Array, inset: float, size: int) -> Array:
     """Return the integral over each panel and its error, in calls of at most `size` panels."""
     parts = [_panels(function, left[part], right[part], inset) for part in chunks(len(left), size)]
-    both = np.concatenate(parts, axis=1)
+    both: Array = np.concatenate(parts, axis=1)
     return both * (right - left).reshape(-1, *(1,) * (both.ndim - 2))
 
 
