@@ -21,7 +21,7 @@ from fuzzrel.solvers.markov.explore import explore
 
 _MOST_BYTES = 4 * 10**8  # of all states
 _CELLS = 2**23  # variables × moves in one round
-_ROUND_WORK = 150_000  # rounds × actions, which keeps a thin, endless space from taking minutes to refuse
+_ROUND_WORK = 60_000  # rounds × actions, which keeps a thin, endless space from taking minutes to refuse
 _FEWEST_ROUNDS = 2000
 
 
