@@ -13,7 +13,7 @@ from scipy import stats
 import fuzzrel as fr
 from fuzzrel.io import read_open_psa, write_open_psa
 from fuzzrel.models.fault_trees import CommonCause, Gate, PeriodicTest, Repairable
-from fuzzrel.models.fault_trees.gates import OPERATORS
+from fuzzrel.models.fault_trees.gates import STATIC
 from fuzzrel.report.diagrams import diagrams
 
 LOGNORMAL = '<lognormal-deviate><float value="1e-3"/><float value="10"/><float value="0.95"/></lognormal-deviate>'
@@ -51,6 +51,14 @@ def test_a_histogram_has_two_readings(path):
     assert drawn.belief(at_most=2e-3) == pytest.approx(0.5)
 
 
+def test_a_mean_over_jumps_that_cannot_be_dated_is_not_proved(path):
+    late = '<gt><system-mission-time/><float value="3000"/></gt>'
+    mean = read_open_psa(
+        one_event(path, f'<ite>{late}<float value="0.2"/><float value="0.1"/></ite>')
+    ).average_top_event()
+    assert mean.cut(1).lower == pytest.approx(0.2 - 0.1 * 3000 / 8760, rel=1e-3) and not mean.proved
+
+
 def test_every_attribute_may_be_padded(path):
     text = """<opsa-mef name="m"><define-fault-tree name="f"><define-component name="c" role="private">
     <define-gate name="t" role="public"><atleast min="1"><event name="x" type="basic-event"/><gate name="g"/></atleast>
@@ -66,7 +74,7 @@ def test_every_attribute_may_be_padded(path):
 
 
 def awkward_gates():
-    for operator, inputs in itertools.product(OPERATORS, ["a", "ab", "aa", "abc", "aab", "abcd"]):
+    for operator, inputs in itertools.product(STATIC, ["a", "ab", "aa", "abc", "aab", "abcd"]):
         counts = {"atleast": [[0], [1], [2]], "cardinality": [[0, 1], [1, 2], [0, 9], [2, 2]]}.get(operator, [[]])
         for limits in counts:
             try:

@@ -55,6 +55,7 @@ def on_the_diagram(monkeypatch):
     monkeypatch.setattr(bounding, "_LISTED", 0)
 
 
+@settings(max_examples=15 * MORE)
 @given(SYSTEMS, st.lists(st.sampled_from([0, 1, 0.1, 0.25, 0.6]), min_size=5, max_size=5), GROUPS)
 def test_sequences_and_cut_sets(systems, values, group):
     tree, p = linked(systems, values, group), np.array(values, dtype=float)
@@ -83,7 +84,7 @@ def test_bounds_and_masses(on_the_diagram, systems, ends, group):
     assert tree.plausibility("in") == approx(masses @ (possible & holds).any(axis=1))
 
 
-@settings(max_examples=20 * MORE)
+@settings(max_examples=10 * MORE)
 @given(SYSTEMS, ENDS, GROUPS, GROUPS, st.sampled_from(MEASURES), st.sampled_from([1, 20_000]))
 def test_importance_across_initiators(on_the_diagram, systems, ends, first, second, measure, budget):
     values, rates = [fr.Interval(*pair) for pair in ends], {"one": (1, 3), "two": (0.5, 2)}

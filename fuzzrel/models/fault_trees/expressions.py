@@ -83,8 +83,11 @@ class Expression:
         return not self.timed and all(use.crisp for use in self.inputs)
 
     def jumps_at(self, at: Point, until: float) -> Array:
-        """Return the jumps of the laws in it that are taken at the time itself."""
+        """Return the jumps of the laws in it that are taken at the time itself, and NaN if it may have others."""
         own = [self.leaf.jumps_at(at, until)] if self.operator == "law" and self.operands[0].operator == "time" else []
+        shifted = self.operator == "law" and self.operands[0].operator != "time" and self.leaf.restored
+        if self.timed and (self.operator in _JUMPS or shifted):
+            own.append(np.array([np.nan]))
         return np.concatenate([np.empty(0), *own, *(x.jumps_at(at, until) for x in self.operands if x.timed)])
 
     def as_value(self, name: str) -> Any:

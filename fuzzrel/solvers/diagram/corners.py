@@ -16,7 +16,7 @@ from fuzzrel.solvers.diagram.diagram import Diagram
 from fuzzrel.solvers.diagram.ranges import enclose, multiply, span
 
 _ROUNDS = 30  # of a descent
-_FEW_ROUNDS = 6  # of a proof
+_FEW_ROUNDS, _WHOLE_PROOF = 6, 20  # rounds that must be affordable to go on with a proof, and to begin one
 _STEP_WORK = 1500  # entries of a table that take as long as the calls for one of its levels
 _ROUNDING = 1e-15
 
@@ -176,14 +176,14 @@ def least(cost: Cost, tolerance: float, work: float, *, start: Array | None = No
     """Find each row's least cost, and prove it to a relative `tolerance` or an absolute `slack`, as `work` allows.
 
     A side along which the slope keeps its sign shrinks to its better end. That narrows the other slopes, so most sides
-    go in a few rounds. A face on which none does is split. With a `start`, and too little work for a few rounds, there
+    go in a few rounds. A face on which none does is split. With a `start`, and too little work for a whole proof, there
     is no floor.
     """
     rows, low, high = cost.rows, np.zeros_like(cost.loose), cost.loose.copy()
     corner = low.copy() if start is None else start.copy()
     best = np.full(len(rows), np.inf) if start is None else cost.value(corner, rows)
     outer, floor, slack = np.full(len(rows), np.inf), np.full(len(rows), -np.inf), np.broadcast_to(slack, best.shape)
-    if start is not None and _FEW_ROUNDS * _work(cost, len(rows)) > work:
+    if start is not None and _WHOLE_PROOF * _work(cost, len(rows)) > work:
         return Found(corner, best, floor)
     while len(rows):
         bound, (least_rise, most_rise) = cost.enclose(low, high, rows)
