@@ -72,7 +72,7 @@ def sampling_errors(scenario: Scenario, points: Array) -> tuple[int, Array]:
 def with_sampling_errors(result: Result, alphas: Array, records: list[dict[str, Any]]) -> list[dict[str, Any]]:
     """Add `samples` and `sampling_error`, the greater of the two ends', to rows that come from a simulation."""
     space = result._space
-    if not simulates(space.quantity) or (records[0].get("samples") and not result.random):
+    if not simulates(space.quantity):
         return records
     cells = math.prod(space.quantity.shape)
     for level, key in enumerate(result._keys(alphas)):

@@ -9,9 +9,10 @@ from functools import cached_property
 import numpy as np
 
 from fuzzrel.propagation import presentation
-from fuzzrel.propagation.result import Result
+from fuzzrel.propagation.result import Bounds, Result
 
 LEVELS = np.arange(11) / 10  # the stops of the slider
+_SIMULATED_LEVELS = np.linspace(0, 1, 5)
 _MOST_CELLS = 4
 _COUNTED = ("second", "minute", "hour", "day", "week", "month", "year", "cycle")
 _WORDS = {
@@ -44,6 +45,20 @@ def when(result: Result, time_unit: str) -> str:
     return (
         f"at {presentation.number(time)} {time_unit}{plural}" if time_unit else f"at time {presentation.number(time)}"
     )
+
+
+def at_stops(result: Result) -> Bounds:
+    """Return the bounds at the stops of the slider. A simulation runs at five levels, which a curve joins."""
+    if not _is_simulated(result):
+        return result.bounds(LEVELS)
+    from scipy.interpolate import pchip_interpolate
+
+    ends = (pchip_interpolate(_SIMULATED_LEVELS, end, LEVELS) for end in result.cut(_SIMULATED_LEVELS))
+    return Bounds(*ends, *np.full((2, len(LEVELS)), np.nan), np.zeros(len(LEVELS), dtype=bool))
+
+
+def _is_simulated(result: Result) -> bool:
+    return not result.samples and bool(result.rows(1)[0].get("samples"))
 
 
 def at_one_time(result: Result) -> Result:
@@ -94,7 +109,7 @@ class Answer:
         if not self._sampled and not result.proved:  # the other stops would use up the whole budget too
             result = result.with_options(budget=1)
             result._known = dict(self.result._known)
-        lower, upper, _, _, proved = result.bounds(LEVELS)
+        lower, upper, _, _, proved = at_stops(result)
         left, width = lower.min(), upper.max() - lower.min()
         known = 0 < width < math.inf
         return [
@@ -136,7 +151,7 @@ class Answer:
     @cached_property
     def _sampled(self) -> str:
         """Whether it is "sampled" or "simulated", or "" for neither."""
-        return "sampled" if self.result.samples else "simulated" if self.result.rows(1)[0].get("samples") else ""
+        return "sampled" if self.result.samples else "simulated" if _is_simulated(self.result) else ""
 
     def _range(self, low: float, high: float, joint: str) -> str:
         digits = next((n for n in range(4, 10) if f"{low:.{n}g}" != f"{high:.{n}g}"), 4)

@@ -39,7 +39,7 @@ def verdict(result: Result, target: float) -> Verdict:
     if (benefit := is_benefit(result.name)) is None:
         raise ModelError("target", target, f"cannot judge the {result.name}, as it is not known whether more is better")
     sign = 1 if benefit else -1
-    worst, best = np.sort(sign * (np.array(result.cut(answers.LEVELS)) - target), axis=0)
+    worst, best = np.sort(sign * (np.array(answers.at_stops(result)[:2]) - target), axis=0)
     subject = f"The target of {'at least' if sign > 0 else 'at most'} {number(float(target))}"
     subject += " for the mean" if result.random else ""
     doubt = _doubt(result, target)

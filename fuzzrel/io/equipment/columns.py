@@ -10,6 +10,7 @@ import numpy as np
 
 from fuzzrel.errors import ModelError
 from fuzzrel.io.tables import Headings, Table
+from fuzzrel.io.tables.cells import Percentage
 from fuzzrel.io.tables.headings import without_unit
 from fuzzrel.io.tables.layout import CENTRAL, HIGH, LOW
 from fuzzrel.io.units import NONE, RATE, TIME, Dimension
@@ -98,9 +99,14 @@ def values(table: Table, measure: Measure, hours: float) -> list[Any] | None:
             raise ModelError(
                 f"column {first or second!r}", None, "gives one end of a range; add the other", table.source
             )
-    stated = next((own for own in headings if own and _states_unit(own)), None)
-    empty = np.full(len(table), np.nan)
-    columns = [_numbers(table, measure, own, stated, hours) if own else empty for own in headings]
+    worded = [_as_low(own) if own and place == 1 else own for place, own in enumerate(headings)]
+    stated = next((own for own in worded if own and _states_unit(own)), None)
+    columns = [
+        _numbers(table, measure, own, words if _states_unit(words) else stated or words, hours)
+        if own and words
+        else np.full(len(table), np.nan)
+        for own, words in zip(headings, worded, strict=True)
+    ]
     return [_value(table, row, headings, own) for row, own in enumerate(np.transpose(columns).tolist())]
 
 
@@ -110,15 +116,24 @@ def _columns(table: Table, measure: Measure) -> list[str | None]:
         short = Table(table.source, tuple(bare), ())
         return [bare.get(find(short, own.names) or "") or find(table, own.names) for own in measure.all_headings()]
     found = [own.find(table) for own in measure.all_headings()]
+    if found[0] == found[1] and found[2] is None:  # in "MTTR (min)" the word is a unit
+        found[1] = None
     return [None if heading in found[place + 1 :] else heading for place, heading in enumerate(found)]
+
+
+def _as_low(heading: str) -> str:
+    """Reword the heading of a low end, so that its "min" is not taken for minutes."""
+    if re.search("low|minimum", heading, re.IGNORECASE):
+        return heading
+    return re.sub(r"\(?min\.?\)?", "low", heading, count=1, flags=re.IGNORECASE)
 
 
 def _states_unit(heading: str) -> bool:
     return "(" in heading or "[" in heading or without_unit(heading) != heading
 
 
-def _numbers(table: Table, measure: Measure, heading: str, stated: str | None, hours: float) -> np.ndarray:
-    """Read one column. Without a unit of its own it has that of the heading that is `stated`, or else the hour."""
+def _numbers(table: Table, measure: Measure, heading: str, stated: str, hours: float) -> np.ndarray:
+    """Read one column, in the unit of the heading that is `stated`, or else in hours."""
     if measure.dimension == NONE:
         return table.numbers(heading, least=0, most=1, missing=math.nan, fraction=True)
     found = table.numbers(heading, least=0, missing=math.nan)
@@ -126,12 +141,12 @@ def _numbers(table: Table, measure: Measure, heading: str, stated: str | None, h
         raise table.error(int(np.argmax(found == 0)), heading, "must be above 0")
     if measure.dimension is None:
         return np.where([_is_percentage(cell) for cell in table.cells(heading)], np.round(100 * found, 12), found)
-    unit = measure.all_headings()[0].unit(table, heading if _states_unit(heading) else stated or heading)
+    unit = measure.all_headings()[0].unit(table, stated)
     return found * unit.size / hours**measure.dimension.time
 
 
 def _is_percentage(cell: Any) -> bool:
-    return type(cell).__name__ == "Percentage" or str(cell).endswith("%")
+    return isinstance(cell, Percentage) or str(cell).endswith("%")
 
 
 def _value(table: Table, row: int, headings: list[Any], numbers: list[float]) -> Any:

@@ -62,7 +62,14 @@ def equipment_file(paths: Sequence[Path], *, spread: float = 0, settings: Mappin
     plant = listing.plant(
         spread, demand=demand, crews=shared["crews"], spares=shared["spares"], storage=storage, shutdowns=stops
     )
+    log_notes(plant)
     return ModelFile(plant, plant.questions(), time_unit="hour", sources=tuple(paths))
+
+
+def log_notes(plant: Plant) -> None:
+    """Log what a reader of the bare figures might not expect. The commands print it."""
+    for note in plant._notes():
+        _LOG.info("%s", note)
 
 
 class Listing:
@@ -116,9 +123,9 @@ class Listing:
             if error.field.partition(".")[0] in ("demand", "crews", "spares", "storage", "shutdowns"):
                 raise
             raise error.located(source=self._table.source) from None
+        if self.unit == "%" and plant._layout.demand.support[1] < 2:
+            raise ModelError("demand", couplings["demand"], "is in per cent, as the capacities are; write 90 for 90 %")
         plant._unit, plant._remarks = self.unit, self.remarks
-        for note in plant._notes():
-            _LOG.info("%s", note)
         return plant
 
     def _rows_of(self, owner: str) -> list[Row]:

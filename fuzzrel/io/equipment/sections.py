@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import logging
 from collections.abc import Mapping
 from typing import Any
 
@@ -75,6 +74,10 @@ class PlantKeys(Section):
         if not names:
             raise ModelError("equipment", names, "must name a .csv or .xlsx file")
         listing = Listing([reader.path(name) for name in names], reader.hours or 1)
+        if reader.units.performance not in ("", listing.unit) and listing.unit:
+            raise ModelError(
+                "performance_unit", reader.units.performance, f"must be that of the list, {listing.unit!r}"
+            )
         for owner, values in self.classes.items():
             for field, given in values.items():
                 key = f"classes.{owner}.{field}"
@@ -82,7 +85,7 @@ class PlantKeys(Section):
                     raise ModelError(key, None, f"is not a key here; {choose_from(field, MEASURES)}")
                 listing.change(key, owner, field, reader.value(key, given, MEASURES[field].dimension))
         demand = listing.demand if demand is None else demand
-        return listing.plant(reader.spread, demand=demand, **self._couplings(reader, demand))
+        return _announced(listing.plant(reader.spread, demand=demand, **self._couplings(reader, demand)), reader)
 
     def coupled(self, system: MultiState, elements: Mapping[str, RoleKeys], reader: Reader) -> MultiState | Plant:
         """Return a system of the file's own elements as a plant, if anything couples them."""
@@ -93,10 +96,7 @@ class PlantKeys(Section):
         roles = {name: role for name, role in roles.items() if any(x not in (None, "") for x in vars(role).values())}
         if not (roles or self.crews or self.spares or self.storage or self.shutdowns):
             return system
-        plant = Plant(system, roles=roles, **self._couplings(reader, system._demand))
-        for note in plant._notes():
-            logging.getLogger("fuzzrel").info("%s", note)
-        return plant
+        return _announced(Plant(system, roles=roles, **self._couplings(reader, system._demand)), reader)
 
     def _couplings(self, reader: Reader, demand: Any) -> dict[str, Any]:
         return {
@@ -120,3 +120,11 @@ class PlantKeys(Section):
         powers = {name: reader.performance(f"storage.{name}", x) for name, x in powers.items() if x is not None}
         kept = None if table.efficiency is None else reader.number("storage.efficiency", table.efficiency)
         return Storage(size, efficiency=kept, **powers)
+
+
+def _announced(plant: Plant, reader: Reader) -> Plant:
+    from fuzzrel.io.equipment.listing import log_notes
+
+    if reader.seen is None:  # else the file is only being read to find the places of its settings
+        log_notes(plant)
+    return plant

@@ -7,7 +7,9 @@ from itertools import pairwise
 
 import numpy as np
 
+from fuzzrel.models.lifetimes import Lifetime
 from fuzzrel.models.plant.exact import Exact
+from fuzzrel.models.plant.groups import Group
 from fuzzrel.models.plant.layout import Layout
 from fuzzrel.models.plant.members import Member
 from fuzzrel.propagation.directions import FALLING, RISING, UNKNOWN, Direction, agree
@@ -56,13 +58,16 @@ def expected(layout: Layout, *, steady: bool = True) -> dict[Input, Direction]:
 def proved(layout: Layout, solver: Exact, ends: Ends, *, steady: bool) -> dict[Input, Direction]:
     """Return the directions of the production and the availability that are theorems.
 
-    They are those of any monotone system of independent parts. Of a coupled group nothing is known, unless it is like
-    items that share one crew: then the number down is a birth and death process, and which they are is left to chance.
+    They are those of any monotone system of independent parts, and hold for two kinds of coupled group as well. In
+    one, no item being down ever helps another, so that two histories can be kept in order. In the other, like items
+    share a crew: the number down is then a birth and death process, and which they are is left to chance.
     """
     doubtful = set(layout.crews.values())
     for group in solver.groups:
-        if not (steady and _alike(layout, group.numbers)):
-            doubtful |= {use for number in group.numbers for use in _inputs_of(layout.members[number])}
+        members = [layout.members[number] for number in group.numbers]
+        doubtful.update(use for member in members for use in member.element._performances)
+        if not (_keeps_order(layout, group) or (steady and _alike(layout, group.numbers))):
+            doubtful.update(use for member in members for use in _inputs_of(member))
     if layout.reserves:
         doubtful.add(layout.demand)
     for member in layout.members:
@@ -109,7 +114,13 @@ def expected_of_frequency(layout: Layout) -> dict[Input, Direction]:
 def _inputs_of(member: Member) -> Iterator[Input]:
     yield from member.element._trends
     yield from (use for use in (member.common_cause, member.dormant, member.start_failure) if use)
-    yield from member.element._performances
+
+
+def _keeps_order(layout: Layout, group: Group) -> bool:
+    """Tell whether there is no queue, no failure to start, and no standby item that rests while another is down."""
+    reserves = (trains for trains in layout.reserves if trains[0].members[0] in group.numbers)
+    resting = [train.members for trains in reserves for train in trains if train.standby]
+    return not group.crews and all(len(own) == 1 and not layout.members[own[0]].start_failure for own in resting)
 
 
 def _alike(layout: Layout, numbers: list[int]) -> bool:
@@ -121,7 +132,7 @@ def _alike(layout: Layout, numbers: list[int]) -> bool:
     return len(forms) == len(moves) == 1
 
 
-def _extreme_mean(law, ends: Ends, side: Direction) -> float:  # type: ignore[no-untyped-def]
+def _extreme_mean(law: Lifetime, ends: Ends, side: Direction) -> float:
     """Return the greatest mean of a law if `side` is RISING, and else the least; NaN if that is not known."""
     known = law.ordered_inputs
     if any(direction is UNKNOWN and ends(use)[0] < ends(use)[1] for use, direction in known.items()):

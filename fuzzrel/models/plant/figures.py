@@ -14,7 +14,7 @@ from fuzzrel.models.plant import directions
 from fuzzrel.models.plant.exact import Exact
 from fuzzrel.models.plant.solving import Run, Solvers
 from fuzzrel.numerics import Array, Estimate, pick, whole
-from fuzzrel.propagation.batches import BATCHES, with_sampling_errors
+from fuzzrel.propagation.batches import BATCHES
 from fuzzrel.propagation.directions import FALLING, RISING, UNKNOWN, Direction
 from fuzzrel.propagation.engine import Extremes, extremes
 from fuzzrel.propagation.inputs import Input, Point, Variable
@@ -122,8 +122,7 @@ class PlantResult(Result):
 
     def rows(self, alphas: ArrayLike | None = None) -> list[dict[str, Any]]:
         solver = solver_name(self._exact)
-        records = with_sampling_errors(self, self._levels(alphas), super().rows(alphas))
-        return [row | {"solver": solver} for row in records]
+        return [row | {"solver": solver} for row in super().rows(alphas)]
 
     def plot(self, ax: Any = None, *, alphas: ArrayLike | None = None, label: str = "") -> Any:
         return super().plot(ax, alphas=_LEVELS_DRAWN if alphas is None and self._costly else alphas, label=label)

@@ -46,12 +46,12 @@ class Group:
         self._members = {number: layout.members[number] for number in numbers}
         self._place = {number: place for place, number in enumerate(numbers)}
         used = {member.crew for member in self._members.values()}
-        self._crews = [(name, size) for name, size in design.crews if name in used]
+        self.crews = [(name, size) for name, size in design.crews if name in used]
         self._shocks = [struck for struck in layout.shocks if struck[0] in self._place]
         self._reserves = [trains for trains in layout.reserves if trains[0].members[0] in self._place]
         self._products: dict[tuple[Factor, ...], int] = {}
         self._product_of: list[int] = []
-        first = self._queued(State((), ((),) * len(self._crews)), [x.start for x in self._members.values()], numbers)
+        first = self._queued(State((), ((),) * len(self.crews)), [x.start for x in self._members.values()], numbers)
         states, self.chain = explore("a coupled group", [first], self._expand, batch=256, most=MOST_STATES)
         own = np.array([state.members for state in states])
         shown = [member.shown[column] for member, column in zip(self._members.values(), own.T, strict=True)]
@@ -97,7 +97,7 @@ class Group:
     def _moves(self, state: State, resting: list[Train]) -> Iterator[tuple[dict[int, int], list[Factor]]]:
         """Give each event as the members that it changes, with the factors of its rate."""
         dormant = {number for train in resting for number in train.members}
-        waiting = {number for jobs, (_, size) in zip(state.jobs, self._crews, strict=True) for number in jobs[size:]}
+        waiting = {number for jobs, (_, size) in zip(state.jobs, self.crews, strict=True) for number in jobs[size:]}
         exposed = {number for struck in self._shocks for number in struck}
         for (number, member), own in zip(self._members.items(), state.members, strict=True):
             factors = [("no common_cause", number, 0)] if number in exposed else []
@@ -147,7 +147,7 @@ class Group:
     def _queued(self, before: State, members: list[int], changed: Iterable[int]) -> State:
         """Return the state in which finished jobs have left their queues, and new ones have joined them."""
         queues, changed = [], list(changed)
-        for jobs, (crew, size) in zip(before.jobs, self._crews, strict=True):
+        for jobs, (crew, size) in zip(before.jobs, self.crews, strict=True):
             new = [number for number in changed if self._members[number].crew == crew and number not in jobs]
             queue = [x for x in (*jobs, *new) if self._members[x].can_be_mended(members[self._place[x]])]
             queues.append((*sorted(queue[:size]), *queue[size:]))
