@@ -73,8 +73,9 @@ def _cut_sets(risk: Risk, time: float, total: float, labels: Mapping[str, str], 
         for events, chance in cuts
     ]
     which = f"the {len(cuts)} largest of {count:,} minimal cut sets" if count > len(cuts) else "all minimal cut sets"
-    text = f"{basis}, these are {which}. A share is of the exact total, {total:.4g}; sets overlap"
-    return Section(heading, text=[f"{text}, so the shares may sum to more than 100 %."], rows=rows)
+    text = f"{basis}, these are {which}. A share is of the exact total, {total:.4g}."
+    why = "Sets overlap" if risk.coherent else "Sets overlap and leave out what must succeed"
+    return Section(heading, text=[f"{text} {why}, so the shares may sum to more than 100 %."], rows=rows)
 
 
 def _importance(risk: Risk, time: float, total: float, labels: Mapping[str, str], heading: str, basis: str) -> Section:
@@ -89,7 +90,7 @@ def _importance(risk: Risk, time: float, total: float, labels: Mapping[str, str]
             "probability": _rounded(float(present[place])),
             "criticality": _rounded(criticality[place]),
             "Birnbaum": _rounded(slopes[place]),
-            "risk achievement": _rounded(1 + float(absent[place]) * slopes[place] / total),
+            "risk achievement": _rounded(round(1 + float(absent[place]) * slopes[place] / total, 12) + 0.0),
         }
         for place in np.argsort(-np.abs(criticality), kind="stable")[:_LEADING]
     ]
