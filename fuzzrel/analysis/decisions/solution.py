@@ -316,7 +316,8 @@ class Solution:
         text = f"{self.name} must be {self.limit} {self._safe(self.value, up=self.limit == 'at least')} for {aim}."
         ((left, right),) = self._found.brackets()
         other = left if self.value == right else right
-        missed = number(goal.value_at(self._found.seen[other]))
+        short = goal.value_at(self._found.seen[other])
+        missed = number(short, 6 if number(short) != number(goal.target) else 12)
         if self._found.whole:
             return f"{text} That gives {number(self.achieved)}, and {other} gives {missed}."
         gap = abs(self._found.seen[right] - self._found.seen[left])

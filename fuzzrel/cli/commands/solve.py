@@ -74,10 +74,10 @@ def solve(
     try:
         search: dict[str, Any] = {"criterion": DecisionTable().overridden(**flags).options()["criterion"], **goal}
         search["between"] = None if between is None else options.numbers("--between", between)
-        if present is None or name not in present.parameters:
+        if name not in present.parameters:
             with contextlib.suppress(ModelError):  # once it is set it may be an input, as a stock is
                 present = ask(opened_with(1))
-        if present is not None and name in present.parameters:
+        if name in present.parameters:
             solution = analysis.solve(present, name, whole=whole or None, **search)
         else:
             whole = whole or _takes_whole_numbers(opened_with, name, present)
@@ -104,19 +104,18 @@ def _present(
     spread: float,
     ask: Callable[[ModelFile], Result],
     opened_with: Callable[[float], ModelFile],
-) -> tuple[ModelFile, Result | None]:
-    """Open the model as it stands, with its result; one that leaves the setting open has none."""
+) -> tuple[ModelFile, Result]:
+    """Open the model as it stands, with its result; where it leaves the setting open, that is 1."""
     try:
-        opened = model.read(spread)
+        return (opened := model.read(spread)), ask(opened)
     except ModelError as error:
         try:
-            return opened_with(1), None
+            return (opened := opened_with(1)), ask(opened)
         except ModelError:
             raise error from None
-    return opened, ask(opened)
 
 
-def _takes_whole_numbers(opened_with: Callable[[float], ModelFile], name: str, present: Result | None) -> bool:
+def _takes_whole_numbers(opened_with: Callable[[float], ModelFile], name: str, present: Result) -> bool:
     """Tell whether the model refuses fractions for a setting, or refuse a name that it does not know."""
     refusals = []
     for value in (0.5, 2.5, 1000.5, 1, 2, 10):
@@ -126,7 +125,7 @@ def _takes_whole_numbers(opened_with: Callable[[float], ModelFile], name: str, p
             refusals.append(error)
         else:
             return isinstance(value, int)
-    if present is not None and refusals[-1].value == name:
+    if refusals[-1].value == name:
         fix = f"is no input of {present.name} and no setting; {choose_from(name, present.parameters)}"
         raise ModelError("name", name, fix)
     return False
