@@ -1,7 +1,8 @@
 """Calls to bound smooth black boxes at 11 levels, beside scipy's differential evolution for each end.
 
-Both are stopped with hindsight: ours at the least cap, on a ladder, that brings all 22 ends within 1e-4 of the truth,
-and each run of scipy's at the first call that does so for its end. The times are those calls at a millisecond each.
+Both are stopped with hindsight: ours at the least cap, on a ladder of steps of √2, that brings all 22 ends within 1e-4
+of the truth, and each run of scipy's at the first call that does so for its end. The times are those calls at a
+millisecond each.
 """
 
 from __future__ import annotations
@@ -49,7 +50,7 @@ def _compare(work: str, function: Callable[[np.ndarray], float], values: list[fr
         for sign, ends in zip((1, -1), truth, strict=True)
         for box, end in zip(boxes, ends, strict=True)
     )
-    for cap in np.geomspace(40, 10_000, 59).astype(int).tolist():
+    for cap in np.geomspace(40, 10_240, 17).astype(int).tolist():
         result = fr.propagate(lambda x: black_box(x), values).with_options(max_calls=cap)
         if np.allclose(result.cut(LEVELS), truth, ACCURACY, 0):
             break

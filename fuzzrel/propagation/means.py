@@ -19,7 +19,8 @@ from fuzzrel.propagation.replicates import REPLICATES, Replicated
 from fuzzrel.propagation.sampling import Draws
 from fuzzrel.uncertainty.distribution import CUT_OFF
 
-_WIDEN_BELOW, _THIN, _WARN_BELOW = 700, 100, 15  # the effective number of draws that carry the variance
+_KURTOSIS = 6  # above which a wider sample is drawn
+_THIN, _WARN_BELOW = 100, 15  # the effective number of draws that carry the variance
 _WIDTH = 3  # of the wider law of a score
 _GRID = np.linspace(-8, 8, 4097)
 _MOST_CUT_OFF = 2e-3  # the share of the mean deviation that may lie there
@@ -38,7 +39,7 @@ def mean_over(draws: Draws, values: Array, values_of: Callable[[Draws], Array], 
     if not draws.sampled:
         return Replicated.exact(weighted(draws.masses, values))
     mean, count = _mean(draws, values), len(draws.masses)
-    if (thin := mean.carriers < min(_WIDEN_BELOW, count / 6)).any():
+    if (thin := mean.carriers < count / _KURTOSIS).any():
         wide = _widened(draws, _far_columns(draws, values, thin))
         if draws.options.calls_left >= 4 * count:
             with suppress(LimitError):

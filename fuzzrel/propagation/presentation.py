@@ -14,6 +14,7 @@ import numpy as np
 from fuzzrel.errors import FuzzrelWarning, LimitError
 from fuzzrel.numerics import Array
 from fuzzrel.propagation.batches import with_sampling_errors
+from fuzzrel.propagation.calling import user_functions
 from fuzzrel.propagation.jumps import abrupt_columns
 from fuzzrel.propagation.preview import printable
 from fuzzrel.propagation.scatter import PERCENTS
@@ -173,8 +174,9 @@ def _outline(result: Result, alphas: Array | None) -> tuple[Array, Array, Array]
     """Return levels and the ends there: those asked for, a few if they are dear, or many, with more at each jump."""
     if alphas is None:
         abrupt = abrupt_columns(result._space.scenario, *result._space.boxes(np.zeros(1)))
-        if not result._sparse and not (abrupt and not result.proved):
-            return outline(result._quick._cuts, np.linspace(0, 1, 101))
+        if not (result._sparse or result._options.costly) and not (abrupt and not result.proved):
+            swift = all(function.habits.swift for function in user_functions(result._space.quantity))
+            return outline(result._quick._cuts, np.linspace(0, 1, 101 if swift else 17))
         alphas = np.arange(11) / 10
     lower, upper = (end.reshape(len(alphas), -1) for end in result._quick._cuts(alphas))
     return alphas, lower, upper

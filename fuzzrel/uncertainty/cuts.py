@@ -18,7 +18,7 @@ _LEVEL_PANELS = np.array([0, 1e-12, 1e-8, 1e-4, 0.01, 0.25, 0.5, 0.75, 1])  # fa
 _FLOOR = 1e-12  # below this level an unbounded end is continued as a power of the level
 _MAXIMA = {"smallest-of-maxima": 0.0, "mean-of-maxima": 0.5, "largest-of-maxima": 1.0}
 
-_OUTLINE_ROUNDS, _MOST_JUMPS, _SHARP = 5, 40, 1e-3
+_OUTLINE_ROUNDS, _MOST_JUMPS, _SHARP = 5, 40, 0.1
 
 MOST_LEVELS = 10_001
 
@@ -313,15 +313,15 @@ def outline(cuts: Callable[[Array], Cut], alphas: Array) -> tuple[Array, Array, 
     def ends_at(new: Array) -> Array:
         return np.array(cuts(new)).reshape(2, len(new), -1)
 
-    ends = ends_at(alphas)
+    ends, sharp = ends_at(alphas), _SHARP / len(alphas)
     for _ in range(_OUTLINE_ROUNDS):
         with np.errstate(all="ignore"):
             share = ((alphas[1:-1] - alphas[:-2]) / (alphas[2:] - alphas[:-2]))[:, None]
             bends = np.abs(ends[:, 1:-1] - (1 - share) * ends[:, :-2] - share * ends[:, 2:]) / np.ptp(
                 ends[:, 0], axis=0
             )
-            steep = np.abs(np.diff(ends, axis=1)) / np.ptp(ends[:, 0], axis=0) > 2 * _SHARP
-        bent = np.pad((bends > _SHARP).any(axis=(0, 2)), 1)
+            steep = np.abs(np.diff(ends, axis=1)) / np.ptp(ends[:, 0], axis=0) > 2 * sharp
+        bent = np.pad((bends > sharp).any(axis=(0, 2)), 1)
         steps = np.flatnonzero((bent[:-1] | bent[1:]) & steep.any(axis=(0, 2)))[:_MOST_JUMPS]
         if not steps.size:
             break

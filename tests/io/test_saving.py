@@ -51,7 +51,7 @@ def test_every_starter_gives_the_same_rows(again, path):
     second = again(first, "saved.json" if len(path.stem) % 2 else "saved.toml")
     assert (second.title, second.time_unit, second.quantities) == (first.title, first.time_unit, first.quantities)
     one, other = (
-        x.results(first._usual()[0])[0].with_options(tolerance=None, samples=16).rows([1]) for x in (first, second)
+        x.results(first._usual()[0])[0].with_options(tolerance=None, samples=256).rows([1]) for x in (first, second)
     )
     assert one == other
     assert again(first.model).quantities == first.quantities

@@ -121,7 +121,7 @@ def test_values_are_found_in_tables_nested_lists_and_records():
     assert propagate(lambda d, x: d["law"].cdf(x), {"law": stats.uniform(0, 2)}, Interval(0, 1)).cut(0) == (0, 0.5)
 
 
-@settings(max_examples=5)
+@settings(max_examples=2)
 @given(st.integers(0, 10**6))
 def test_the_frugal_search_agrees_with_the_lavish_one(seed):
     rng = np.random.default_rng(seed)

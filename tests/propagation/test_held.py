@@ -67,7 +67,7 @@ def test_fixed_probabilities_still_sum_to_one():
     [
         (lambda x, y: 2.5 - (x + y) / 2**0.5 + 0.1 * (x - y) ** 2, 2, 4.20731e-3),
         (lambda x, y: 12.5 - abs(x * y), 2, 8.03509e-7),
-        (lambda *x: 6 - sum(x) / 12**0.5, 12, PHI(-6)),
+        (lambda *x: 6 - sum(x) / 5**0.5, 5, PHI(-6)),
         (lambda x, y: 1.0 * (x + y < 7), 2, PHI(-7 / 2**0.5)),
         (lambda x: abs(x - 1) - 1e-6, 1, 2e-6 * stats.norm.pdf(1)),
     ],

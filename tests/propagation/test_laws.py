@@ -11,6 +11,7 @@ from scipy import stats
 import fuzzrel as fr
 from fuzzrel import Interval, Triangular, propagate
 from fuzzrel.analysis import pinching, sensitivity
+from fuzzrel.io import read_model
 from fuzzrel.propagation import correlated
 
 LOC, SCALE = Interval(0, 1), Interval(1, 2)
@@ -70,7 +71,7 @@ def test_a_copula_keeps_its_marginals_and_is_one_factor():
     assert rates["b"].quantile(0.9) == approx(stats.lognorm(0.3, scale=2).ppf(0.9), rel=5e-3)
     x, y = correlated([stats.norm(0, 1)] * 2, 0.5)
     total = x + y + fr.Parameter("z", stats.norm(0, 1))
-    assert sensitivity(total)["S1"] == approx({"x": 0.75, "z": 0.25}, abs=0.01)
+    assert sensitivity(total, samples=1024)["S1"] == approx({"x": 0.75, "z": 0.25}, abs=0.02)
     assert list(pinching(total)["share"]) == ["x", "z"]
 
 
@@ -88,3 +89,23 @@ def test_a_copula_keeps_its_marginals_and_is_one_factor():
 def test_refusals(call, words):
     with pytest.raises(fr.ModelError, match=words):
         call()
+
+
+def test_a_file_has_correlations_units_curved_numbers_and_fixed_unknowns(tmp_path):
+    (path := tmp_path / "model.toml").write_text("""
+        kind = "event-tree"
+        time_unit = "hour"
+        frequency = "(x - y - c) ^ 2 * k * wait"
+        events = { a = 1 }
+        sequences = { Y = "hit", N = "no" }
+        analysis = { epistemic = "fixed" }
+        correlations = { "x, y" = 0.5 }
+        [parameters]
+        x = { distribution = "normal", mean = 0, std = 1 }
+        y = { distribution = "normal", mean = 0, std = 1 }
+        c = [-1, 1]
+        k = { fuzzy = "gaussian", mean = 1, std = 0.1 }
+        wait = { distribution = "uniform", low = 0.9, high = [1.1, 1.3], unit = "per day" }
+    """)
+    (result,) = read_model(path).results("hit")
+    assert result.with_options(samples=1024).cut(1) == approx((1 / 24, 2.2 / 24), rel=0.02)

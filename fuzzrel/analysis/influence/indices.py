@@ -45,10 +45,10 @@ def sensitivity(
     the ranking at this `confidence`. The same `seed` gives the same figures, with any `workers`.
 
     Sobol's design is best with N a power of 2. Morris's effects are in the unit of the result, for a move over the
-    whole cut, or between the 12.5 % and 87.5 % quantiles of a distribution. Values are standardised, so an availability
-    has the indices of its unavailability; beyond about twelve nines a warning says to ask for that. Where the result is
-    constant all indices are 0. The sample is too small if the intervals of two neighbours overlap and one has a
-    half-width above a tenth of the largest index, or if any is above three tenths of it.
+    whole cut, or across three quarters of the probability of a distribution. Values are standardised, so an
+    availability has the indices of its unavailability; beyond about twelve nines a warning says to ask for that. Where
+    the result is constant all indices are 0. The sample is too small if the intervals of two neighbours overlap and one
+    has a half-width above a tenth of the largest index, or if any is above three tenths of it.
 
     >>> from fuzzrel import Interval, propagate
     >>> table = sensitivity(propagate(lambda x, y: x + 2 * y, x=Interval(0, 1), y=Interval(0, 1)))
