@@ -14,6 +14,7 @@ from .errors import ModelError as ModelError
 from .io import load as load
 from .io import save as save
 from .models.adequacy import Fleet as Fleet
+from .models.adequacy import Supply as Supply
 from .models.adequacy import Unit as Unit
 from .models.ageing import AgeingComponent as AgeingComponent
 from .models.ageing import PartKind as PartKind

@@ -5,21 +5,23 @@ from __future__ import annotations
 import math
 import warnings
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from fuzzrel.errors import FuzzrelWarning, LimitError, ModelError, choose_from, listed
 from fuzzrel.io.files import FilePath
-from fuzzrel.io.loads import read_load
-from fuzzrel.io.tables import Headings, Table, account, counted, data_rows, read_table, stated_unit
+from fuzzrel.io.loads import Series, read_series
+from fuzzrel.io.schedules import read_schedules
+from fuzzrel.io.tables import Headings, Table, account, counted, data_rows, key, read_table, stated_unit
 from fuzzrel.io.tables.cells import Formula, is_numeric
+from fuzzrel.io.tables.headings import without_unit
 from fuzzrel.io.tables.layout import CENTRAL, HIGH, LOW
-from fuzzrel.io.units import POWER, RATE, TIME
-from fuzzrel.models.adequacy import Fleet, Unit
+from fuzzrel.io.units import ENERGY, POWER, RATE, TIME
+from fuzzrel.models.adequacy import Fleet, Supply, Unit
 from fuzzrel.models.adequacy.unit import MOST_UNITS, outage_probability
-from fuzzrel.numerics import Array, finite
+from fuzzrel.numerics import finite
 from fuzzrel.uncertainty.fuzzy import Triangular
 from fuzzrel.uncertainty.values import with_spread
 
@@ -36,17 +38,21 @@ UNIT_COLUMNS = {
     "mttf": Headings("mttf, mean time to failure, mean time to fail", (TIME,)),
     "mttr": Headings("mttr, mean time to repair, mean repair time, repair time, outage duration", (TIME,)),
     "outages_per_year": Headings("outages per year, failures per year, failure rate per year"),
+    "energy": Headings("energy, energy capacity, storage energy, storage capacity, storage size, storage", (ENERGY,)),
+    "efficiency": Headings("round trip efficiency, storage round trip efficiency, storage efficiency, rte, efficiency"),
 }
+LOAD_ROLES = {"load": "columns", "supply": "supplies", "weather": "weather", "weight": "weight"}
 _FREQUENCY = Headings("failure rate, outages, failures, outage frequency, failure frequency, lambda, λ", (RATE,))
 _DOUBTS = {
     "area|region|zone|node|bus": "all units are taken to stand on one bus",
-    "energy|mwh|gwh|kwh|storage|reservoir": "every unit is taken to run without a limit on its energy",
+    "energy|mwh|gwh|kwh|storage|reservoir": "no unit is a store, unless --energy-column names its energy",
     "status|in service|active|retired?|retirement|online|included?|enabled|mothballed": "every row is in service",
-    "maint|maintenance|planned|scheduled": "planned outages are not modelled",
+    "maint|maintenance|planned|scheduled": "planned outages need their weeks or dates, as 'weeks 10-12'",
     "derated?|derating|partial": "give partial outages in a table of their own, with --derated",
     "uom|unit of measure": "capacities are in MW, unless their heading states another unit",
 }
 _YEAR = 8760
+_LONGEST_STORE = 500  # hours at full power, beyond which an energy is likely to be the output of a year
 _PROBABILITY = Headings("probability, state probability, prob, p")
 _COUNT_OR_LABEL = ("number", "no", "num", "n")
 
@@ -65,30 +71,61 @@ def read_fleet(
     resolution: float | None = None,
     units_sheet: str | None = None,
     load_sheet: str | None = None,
+    supply_scales: Mapping[str, Any] | None = None,
+    load_uncertainty: float | Mapping[float, float] = 0,
 ) -> Fleet:
     """Read a fleet from a table of units and a table of loads, in MW. See `read_units` and `read_load`.
 
     `columns["load"]` names the load's column, or lists those to be summed. `peak` scales the load to that peak.
+    `columns["supply"]` lists the columns of the supplies, which `supply_scales` may scale by name. `columns["weather"]`
+    names a column that splits the rows into weather years, and `columns["weight"]` one with their weights.
     """
     named = dict(columns or {})
-    load_columns = named.pop("load", ())
+    of_load = {keyword: named.pop(role) for role, keyword in LOAD_ROLES.items() if role in named}
     members = read_units(units, columns=named, derated=derated, spread=spread, firm=firm, sheet=units_sheet)
-    series = read_load(load, columns=load_columns, step_hours=step_hours, sheet=load_sheet)
-    values = scaled_to_peak(series.values, peak)
-    fleet = Fleet(members, values, load_scale=load_scale, step_hours=series.step_hours, resolution=resolution)
-    if not fleet.capacity / 20 <= fleet.peak <= fleet.capacity * 2:
+    series = read_series(load, step_hours=step_hours, sheet=load_sheet, **of_load)
+    fleet = Fleet(
+        members,
+        scaled_to_peak(series.load, peak),
+        load_scale=load_scale,
+        step_hours=series.step_hours,
+        resolution=resolution,
+        supplies=_supplies(series, supply_scales or {}),
+        load_uncertainty=load_uncertainty,
+        weights=series.weights,
+        times=series.times,
+    )
+    if not fleet.supplies and not fleet.capacity / 20 <= fleet.peak <= fleet.capacity * 2:
         message = f"the load peaks at {fleet.peak:.7g} MW and the units have {fleet.capacity:.7g} MW"
         warnings.warn(f"{message}; check the columns and their units", FuzzrelWarning, stacklevel=2)
     return fleet
 
 
-def scaled_to_peak(load: Array, peak: float | None) -> Array:
-    """Scale a load so that its greatest value is `peak`, if that is given."""
+def _supplies(series: Series, scales: Mapping[str, Any]) -> list[Supply]:
+    """Return the supplies, each named by its heading without the unit."""
+    names = {heading: without_unit(heading) for heading in series.supplies}
+    headings = {key(name): heading for heading, own in names.items() for name in (own, heading)}
+    for name in (name for name in scales if key(name) not in headings):
+        raise ModelError("supply_scales", name, f"is not a supply; {choose_from(name, names.values())}")
+    scale_of = {headings[key(name)]: scale for name, scale in scales.items()}
+    return [Supply(names[own], years, scale=scale_of.get(own, 1)) for own, years in series.supplies.items()]
+
+
+def load_steps(pairs: Iterable[Sequence[float]]) -> dict[float, float]:
+    """Return the probability of each factor on the load, from pairs of the two."""
+    steps: dict[float, float] = {}
+    for factor, chance in pairs:
+        steps[factor] = steps.get(factor, 0) + chance
+    return steps
+
+
+def scaled_to_peak(load: Any, peak: float | None) -> Any:
+    """Scale a list of weather years so that their greatest value is `peak`, if that is given."""
     if peak is None:
         return load
-    if finite("peak", peak) <= 0 or load.max() <= 0:
+    if finite("peak", peak) <= 0 or (highest := max(year.max() for year in load)) <= 0:
         raise ModelError("peak", peak, "must be above 0, and needs a load that is not 0 throughout")
-    return load / load.max() * peak
+    return [year / highest * peak for year in load]
 
 
 def read_units(
@@ -102,9 +139,10 @@ def read_units(
 ) -> list[Unit]:
     """Read generating units from a CSV file or a workbook. Each needs a capacity, and an outage rate or MTTF and MTTR.
 
-    `columns` maps name, capacity, count, outage_rate, availability, mttf, mttr or outages_per_year to a heading
-    that is not recognised. `derated` is a table of name, capacity and probability, whose states replace the outage
-    rates of the units that it names. `spread` makes each outage probability q the triangle q(1 ± spread).
+    `columns` maps name, capacity, count, outage_rate, availability, mttf, mttr, outages_per_year, energy, efficiency or
+    maintenance to a heading that is not recognised. `derated` is a table of name, capacity and probability, whose
+    states replace the outage rates of the units that it names. `spread` makes each outage probability q the triangle
+    q(1 ± spread). A unit with an energy is a store, and needs no outage figures.
 
     Units with no outage model (an MTTF of 0 and no outage rate above 0) are left out with a warning, unless `firm`
     counts them as always available.
@@ -116,8 +154,9 @@ def read_units(
     """
     with_spread(0, spread)
     named = dict(columns or {})
+    schedule = named.pop("maintenance", None)
     for role in named.keys() - UNIT_COLUMNS.keys():
-        raise ModelError("columns", role, choose_from(role, UNIT_COLUMNS))
+        raise ModelError("columns", role, choose_from(role, [*UNIT_COLUMNS, "maintenance", *LOAD_ROLES]))
     usual = [spelling for headings in UNIT_COLUMNS.values() for spelling in headings.spellings()]
     table = data_rows(read_table(path, expect=[*named.values(), *usual], sheet=sheet))
     if len(table) > MOST_UNITS:
@@ -127,6 +166,9 @@ def read_units(
     if derated is not None:
         _derate(derated, dict(zip(names, records, strict=True)))
     _check_rates(table, names, records)
+    _settle_stores(table, names, records)
+    for record, planned in zip(records, read_schedules(table, schedule), strict=True):
+        record["maintenance"] = planned
     units, left_out = [], {}
     for row, (name, record) in enumerate(zip(names, records, strict=True)):
         if record.get("mttf") == 0 and not record.get("outage_rate") and not record.get("derated"):
@@ -160,6 +202,10 @@ def _columns(table: Table, named: Mapping[str, str]) -> dict[str, str]:
         heading = None if role in found else headings.find(table)
         if heading and heading not in found.values():
             found[role] = heading
+    if "energy" in found.keys() - named.keys() and _holds_words(table, found["energy"]):
+        del found["energy"]
+    if "energy" not in found and "efficiency" not in named:
+        found.pop("efficiency", None)
     if "outage_rate" not in found and (central := table.find(*_qualified(CENTRAL))):
         found["outage_rate"] = central
     _find_frequency(table, found)
@@ -172,7 +218,7 @@ def _columns(table: Table, named: Mapping[str, str]) -> dict[str, str]:
     timed = "mttr" in found and ("mttf" in found or "outages_per_year" in found)
     if timed and "outage_rate" in found and all(isinstance(x, Formula) for x in table.cells(found["outage_rate"])):
         del found["outage_rate"]
-    if not (timed or "outage_rate" in found or "availability" in found):
+    if not (timed or found.keys() & {"outage_rate", "availability", "energy"}):
         options = f"{_option('outage_rate')}, or --mttf-column and --mttr-column"
         fix = f"has no outage rate, nor MTTF with MTTR; name them with {options}: {choose_from('', table.header)}"
         raise ModelError(table.source, None, fix)
@@ -229,6 +275,8 @@ def _records(table: Table, found: Mapping[str, str]) -> list[dict[str, Any]]:
         if role in ("outage_rate", "availability"):
             chance = table.numbers(heading, least=0, most=1, missing=math.nan, fraction=True)
             numbers["outage_rate"] = chance if role == "outage_rate" else 1 - chance
+        elif role == "efficiency":
+            numbers[role] = table.numbers(heading, least=0, missing=math.nan, fraction=True)
         elif role != "name":
             missing = None if role in ("capacity", "count") else math.nan
             numbers[role] = table.numbers(heading, least=0, missing=missing) * _factor(table, role, heading)
@@ -277,6 +325,23 @@ def _check_rates(table: Table, names: list[str], records: list[dict[str, Any]]) 
     if odd:
         table.warn(
             f"the outage rate, which is used, differs tenfold or more from MTTR / (MTTF + MTTR) for {listed(odd)}"
+        )
+
+
+def _settle_stores(table: Table, names: list[str], records: list[dict[str, Any]]) -> None:
+    """Make firm a store without outages. A generator's energy of 0 and its efficiency do not count."""
+    for record in records:
+        fails = any(record.get(role) for role in ("outage_rate", "mttf", "outages_per_year", "derated"))
+        if record.get("energy") or ("energy" in record and not record.keys() & {"outage_rate", "mttf", "mttr"}):
+            if not fails and not record.get("mttr"):
+                record.update(outage_rate=0, mttf=None)
+        else:
+            record.update(energy=None, efficiency=None)
+    if odd := [
+        n for n, own in zip(names, records, strict=True) if (own["energy"] or 0) > _LONGEST_STORE * own["capacity"]
+    ]:
+        table.warn(
+            f"read {listed(odd)} as stores, though they last over {_LONGEST_STORE} h; leave a generator's energy empty"
         )
 
 
@@ -331,4 +396,7 @@ def _unit(name: str, record: Mapping[str, Any], spread: float) -> Unit:
         outages_per_year=yearly,
         derated=[(left, with_spread(chance, spread, most=1), hours) for left, chance, hours in states],
         count=record.get("count", 1),
+        energy=record["energy"],
+        efficiency=record.get("efficiency"),
+        maintenance=record["maintenance"],
     )

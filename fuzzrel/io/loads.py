@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import warnings
 from collections import Counter
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -13,13 +14,14 @@ from fuzzrel.errors import ModelError, listed
 from fuzzrel.io.files import FilePath
 from fuzzrel.io.tables import Headings, Table, account, counted, data_rows, key, read_table
 from fuzzrel.io.tables.cells import either_number
-from fuzzrel.io.tables.steps import check_days, is_time, step_of
+from fuzzrel.io.tables.steps import check_days, is_time, step_of, times_of
 from fuzzrel.io.units import ENERGY, POWER
 from fuzzrel.numerics import Array, finite
 
 _LOAD = Headings("load, demand, system load, system demand, total load, total demand, hourly load", (POWER, ENERGY))
 _HOUR_OF_DAY = re.compile(r"(?:he|hr|hour|h)?(\d{1,2})(?:00){0,2}h?")
 _DOUBTS = {
+    "weather": "all rows are taken as one series; --weather-column splits them into years",
     "area|region|zone|node|bus|country|scenario|case|sample": "all rows are taken as one series, one after another",
     "weight|duration|probability|frequency": "every row counts as one step",
     "units?|uom": "loads are in MW, unless their heading states another unit",
@@ -37,6 +39,16 @@ class Load(NamedTuple):
     step_hours: float
 
 
+class Series(NamedTuple):
+    """A load and its supplies by name, in MW, each as a list of weather years; `times` has all steps or is None."""
+
+    load: list[Array]
+    step_hours: float
+    supplies: dict[str, list[Array]]
+    weights: list[float] | None
+    times: Array | None
+
+
 def read_load(
     path: FilePath, *, columns: str | Sequence[str] = (), step_hours: float | None = None, sheet: str | None = None
 ) -> Load:
@@ -49,23 +61,83 @@ def read_load(
 
     Days count from the first row. Times that are skipped or out of order bring a warning.
     """
+    series = read_series(path, columns=columns, step_hours=step_hours, sheet=sheet)
+    return Load(series.load[0], series.step_hours)
+
+
+def read_series(
+    path: FilePath,
+    *,
+    columns: str | Sequence[str] = (),
+    supplies: str | Sequence[str] = (),
+    weather: str | None = None,
+    weight: str | None = None,
+    step_hours: float | None = None,
+    sheet: str | None = None,
+) -> Series:
+    """Read a load as `read_load` does, with the columns of the `supplies`, split by the column of `weather` years."""
     if step_hours is not None and finite("step_hours", step_hours) <= 0:
         raise ModelError("step_hours", step_hours, "must be above 0")
     named = [columns] if isinstance(columns, str) else list(columns)
     listed_names = [part for name in named for part in (name, *name.split(","))]
     expected = [*listed_names, *_LOAD.spellings(), "hour", "date", "period"]
     table = data_rows(read_table(path, expect=expected, sheet=sheet))
-    if not named and (hours := _hours_of_day(table)):
-        check_days(table, hours)
-        values, step = np.column_stack([_amounts(table, hour) for hour in hours]).ravel(), step_hours or 1
+    outputs = _named(table, [supplies] if isinstance(supplies, str) else list(supplies)) if supplies else {}
+    years, weights = _weather_years(table, weather, weight)
+    apart = [*outputs, *(table.column(name) for name in (weather, weight) if name)]
+    hours = [] if named or outputs else _hours_of_day(table)
+    signs = dict.fromkeys(hours, 1) or (_named(table, named) if named else {_recognised(table, apart): 1})
+    for heading in signs.keys() & outputs.keys():
+        raise ModelError(f"column {heading!r}", None, "is named as a load and as a supply; keep one", table.source)
+    amounts = [*signs, *(heading for heading in apart if not is_time(heading))]
+    if hours:
+        for year in years:
+            check_days(year, amounts)
+        step = step_hours or 1
+        load = [np.column_stack([_amounts(year, hour) for hour in hours]).ravel() for year in years]
     else:
-        signs = _named(table, named) if named else {_recognised(table): 1}
-        step = step_of(table, signs, step_hours)
-        values = np.sum([sign * _megawatts(table, heading, step) for heading, sign in signs.items()], axis=0)
-    if surplus := int((values < 0).sum()):
+        step, *others = dict.fromkeys(step_of(year, amounts, step_hours) for year in years)
+        if others:
+            fix = f"has steps of {step:g} h in one weather year and of {others[0]:g} h in another; bring them to one"
+            raise ModelError(table.source, None, fix)
+        load = [np.sum([sign * _megawatts(year, own, step) for own, sign in signs.items()], axis=0) for year in years]
+    if surplus := int(((values := np.concatenate(load)) < 0).sum()):
         table.warn(f"the load is negative in {counted(surplus, 'step')}, down to {values.min():.7g} MW; it counts as 0")
-    account(table, f"{counted(len(values), 'step')} of {step:g} h", doubts=_DOUBTS, numbers=not named)
-    return Load(np.maximum(values, 0), step)
+    found = {own: [sign * _megawatts(year, own, step) for year in years] for own, sign in outputs.items()}
+    what = f"{counted(len(values), 'step')} of {step:g} h" + f" in {len(years)} weather years" * (len(years) > 1)
+    account(table, what, doubts=_DOUBTS, numbers=not named)
+    times = _times(years, amounts, step, len(hours) or 1)
+    return Series([np.maximum(own, 0) for own in load], step, found, weights, times)
+
+
+def _weather_years(table: Table, weather: str | None, weight: str | None) -> tuple[list[Table], list[float] | None]:
+    """Split the rows by the names in a column, and read the one weight of each part."""
+    if weather is None:
+        if weight is not None:
+            raise ModelError("weight", weight, "weighs weather years; name their column with --weather-column too")
+        return [table], None
+    places: dict[str, list[int]] = {}
+    for row, name in enumerate(table.texts(table.column(weather))):
+        places.setdefault(name, []).append(row)
+    years = [table.rows_at(rows, f"{table.source}, weather year {name}") for name, rows in places.items()]
+    if weight is None:
+        return years, None
+    weights = [year.numbers(table.column(weight), least=0, missing=np.nan) for year in years]
+    for year, own in zip(years, weights, strict=True):
+        if len(set(own[~np.isnan(own)])) != 1:
+            fix = "must hold one weight for each weather year, in any or all of its rows"
+            raise ModelError(f"column {weight!r}", None, fix, year.source)
+    return years, [float(np.nanmax(own)) for own in weights]
+
+
+def _times(years: list[Table], amounts: list[str], step: float, per_row: int) -> Array | None:
+    """Return when each step begins, if the table has dates."""
+    with warnings.catch_warnings(action="ignore"):  # the times have been checked
+        found = [own for year in years if (own := times_of(year, amounts, step)) is not None]
+    if len(found) < len(years):
+        return None
+    hours = (np.concatenate(found)[:, None] + step * np.arange(per_row)).ravel()
+    return np.rint(hours * 3600).astype(np.int64).astype("M8[s]")
 
 
 def _megawatts(table: Table, heading: str, step: float) -> Array:
@@ -103,10 +175,11 @@ def _is_heading(table: Table, name: str) -> bool:
     return found is not None and found.count(",") >= name.count(",")
 
 
-def _recognised(table: Table) -> str:
+def _recognised(table: Table, apart: list[str]) -> str:
     if heading := _LOAD.find(table):
         return heading
     numeric = [heading for heading in table.header if not is_time(heading) and _holds_amounts(table, heading)]
+    numeric = [heading for heading in numeric if heading not in apart]
     likely = [heading for heading in numeric if re.search("load|demand", heading, re.IGNORECASE)]
     if len(numeric) == 1 or len(likely) == 1:
         return (likely or numeric)[0]

@@ -7,6 +7,7 @@ standard error, which is that of paired samples where two simulations share thei
 
 from __future__ import annotations
 
+import hashlib
 import math
 from contextvars import ContextVar
 from dataclasses import dataclass
@@ -14,7 +15,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from fuzzrel.numerics import Array, distinct_rows
+from fuzzrel.numerics import Array, distinct_rows, whole
 from fuzzrel.propagation.quantity import Quantity
 
 if TYPE_CHECKING:
@@ -22,6 +23,7 @@ if TYPE_CHECKING:
     from fuzzrel.propagation.result import Result
 
 BATCHES = 40
+MOST_YEARS = 10_000_000
 
 
 @dataclass
@@ -85,3 +87,13 @@ def with_sampling_errors(result: Result, alphas: Array, records: list[dict[str, 
                 row["samples"] = row.get("samples") or samples
                 row["sampling_error"] = math.hypot(error, row.get("sampling_error") or 0)
     return records
+
+
+def checked_years(field: str, years: Any) -> int:
+    """Return a number of years that the batches of a run divide."""
+    return -(-whole(field, years, most=MOST_YEARS) // BATCHES) * BATCHES
+
+
+def stream_key(seed: int, name: str) -> int:
+    """Return the key of a named stream of random numbers."""
+    return int.from_bytes(hashlib.blake2b(f"{seed}:{name}".encode(errors="replace"), digest_size=8).digest())

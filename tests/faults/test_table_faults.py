@@ -126,7 +126,7 @@ def test_a_total_of_parts_and_rates_in_another_unit(cli):
 
 
 @pytest.mark.parametrize(
-    ("heading", "cell"), [("Area", "north"), ("Energy (MWh)", 400), ("Status", "retired"), ("Anzahl", 2)]
+    ("heading", "cell"), [("Area", "north"), ("Reservoir (MWh)", 400), ("Status", "retired"), ("Anzahl", 2)]
 )
 def test_a_column_of_units_that_is_not_used_is_named(lole, heading, cell):
     value, warning = lole(UNITS.replace("FOR", f"FOR,{heading}").replace("4\n", f"4,{cell}\n"))

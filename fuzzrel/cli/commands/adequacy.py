@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -10,6 +11,7 @@ import click
 
 from fuzzrel.cli import options
 from fuzzrel.cli.output import Output
+from fuzzrel.errors import ModelError
 from fuzzrel.io import ModelFile
 
 _ROLES = {
@@ -21,7 +23,30 @@ _ROLES = {
     "mttf": "the mean times to failure",
     "mttr": "the mean times to repair",
     "outages_per_year": "the outages in a year",
+    "energy": "the energy of each store",
+    "efficiency": "the round-trip efficiency of each store",
+    "maintenance": "the weeks or dates of planned outages",
 }
+
+
+def _scales(context: click.Context, option: click.Parameter, texts: tuple[str, ...]) -> dict[str, Any]:
+    from fuzzrel.io.settings import read_setting
+    from fuzzrel.io.values import Reader
+
+    pairs = (read_setting(part) for text in texts for part in re.split(r",(?=[^\[\]{}=,]+=)(?![^{]*})", text))
+    return {name: Reader({}, Path()).number(f"--supply-scale {name}", value) for name, value in pairs}
+
+
+def _uncertainty(context: click.Context, option: click.Parameter, text: str) -> float | dict[float, float]:
+    from fuzzrel.io.fleet import load_steps
+
+    try:
+        if ":" not in text:
+            return float(text[:-1]) / 100 if text.endswith("%") else float(text)
+        return load_steps([float(number) for number in pair.split(":")] for pair in text.split(","))
+    except ValueError:
+        fix = "must be a standard deviation, as 0.05, or factors with probabilities, as 0.95:0.25,1:0.5,1.05:0.25"
+        raise ModelError("--load-uncertainty", text, fix) from None
 
 
 def _unit_columns(command: Callable[..., None]) -> Callable[..., None]:
@@ -51,6 +76,32 @@ def _unit_columns(command: Callable[..., None]) -> Callable[..., None]:
     multiple=True,
     help="The column of LOAD. Several, repeated or with commas, are summed.",
 )
+@click.option(
+    "--supply-column",
+    "--supply-columns",
+    "supply",
+    metavar="HEADING",
+    multiple=True,
+    help="Columns of LOAD with the output of wind, sun or water, repeated or with commas.",
+)
+@click.option(
+    "--supply-scale",
+    "supply_scales",
+    metavar="NAME=X",
+    multiple=True,
+    callback=_scales,
+    help="Multiply a supply, as wind=2 or 'wind=[1.8, 2, 2.1]'; may be repeated.",
+)
+@click.option(
+    "--load-uncertainty",
+    metavar="SD",
+    default="0",
+    callback=_uncertainty,
+    help="A standard deviation of the gross load, as 0.05, or steps, as 0.95:0.25,1:0.5,1.05:0.25.",
+)
+@click.option("--weather-column", "weather", metavar="HEADING", help="The column of LOAD that names weather years.")
+@click.option("--weight-column", "weight", metavar="HEADING", help="The column of LOAD with their weights.")
+@click.option("--years", type=int, metavar="N", help="Simulate so many years, even a fleet without a store.")
 @_unit_columns
 @click.option("--units-sheet", metavar="NAME", help="The worksheet of UNITS.")
 @click.option("--load-sheet", metavar="NAME", help="The worksheet of LOAD.")
@@ -63,6 +114,7 @@ def adequacy(
     alphas: list[float] | None,
     quantities: list[str],
     load_columns: tuple[str, ...],
+    years: int | None,
     seed: int,
     workers: int | str,
     output: Output,
@@ -71,14 +123,18 @@ def adequacy(
     """Find how often a generating fleet falls short of its load.
 
     UNITS and LOAD are CSV files or xlsx workbooks. Each unit needs a capacity, and a forced outage rate or an MTTF
-    with an MTTR. The usual quantities are lole, lole_days, lolp and eens; loss_frequency and outage_probability are
-    computed when named. They are totals over the whole of LOAD.
+    with an MTTR; one with an energy is a store, and the fleet is then simulated. The usual quantities are lole,
+    lole_days, lolp and eens; others, such as elcc, lole_by_hour, lole_by_month and loss_frequency, are computed when
+    named. They are totals over the whole of LOAD, or means over its weather years.
     """
     from fuzzrel.io.fleet import read_fleet
 
-    columns = {role: heading for role in _ROLES if (heading := settings.pop(role)) is not None}
+    roles = [*_ROLES, "supply", "weather", "weight"]
+    columns = {role: heading for role in roles if (heading := settings.pop(role)) is not None}
     output.check(list(filter(None, (units, load, settings["derated"]))))
     fleet = read_fleet(units, load, columns={**columns, "load": load_columns}, **settings)
+    if years is not None:
+        fleet = fleet.simulated(years=years)
     count = sum(unit.count for unit in fleet.units)
     title = f"{fleet.capacity:.7g} MW in {count:,} unit{'s' * (count > 1)}, against a peak of {fleet.peak:.7g} MW"
     sources = list(dict.fromkeys(filter(None, (units, load, settings["derated"]))))

@@ -231,3 +231,17 @@ def _check_days(table: Table, headings: list[str]) -> None:
         raise ModelError(f"column {heading!r}", None, f"has {usual} rather than 24 rows to a day; {_FIX}", table.source)
     elif days is not None:
         _checked(table, _Axis(24 * days + np.concatenate([np.arange(run) for run in runs]), heading))
+
+
+def times_of(table: Table, amounts: Collection[str], step: float) -> Array | None:
+    """Return the hours since 1970 at which each row begins, if the table has dates."""
+    others = [heading for heading in table.header if heading not in amounts and table.header.count(heading) == 1]
+    days, clock, _ = _calendar(table, others) if len(table) else (None, None, "")
+    if days is None:
+        return None
+    if clock is None:
+        _, first, day = np.unique(days, return_index=True, return_inverse=True)
+        clock = (np.arange(len(days)) - first[day]) * step
+    elif clock.max() == 24:  # each row is stamped with its end
+        clock = clock - step
+    return 24 * days + clock

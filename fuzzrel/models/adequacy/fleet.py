@@ -2,19 +2,25 @@
 
 from __future__ import annotations
 
-import hashlib
+import copy
 import math
 import warnings
 from collections import Counter
-from collections.abc import Callable, Iterable, Mapping
-from dataclasses import replace
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from functools import cached_property, partial
-from typing import Any, NamedTuple
+from typing import Any, Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from fuzzrel.errors import FuzzrelWarning, LimitError, ModelError
+from fuzzrel.errors import FuzzrelWarning, LimitError, ModelError, choose_from
+from fuzzrel.models.adequacy.calendar import MONTHS, during
+from fuzzrel.models.adequacy.corners import AtCorners
+from fuzzrel.models.adequacy.credit import Credit, SimulatedCredit
+from fuzzrel.models.adequacy.demand import Demand, Supply
+from fuzzrel.models.adequacy.exact import CELLS, DAYS, ENERGY, STEPS, Convolution, each
 from fuzzrel.models.adequacy.parts import Served, Supplier
+from fuzzrel.models.adequacy.sequential import PERCENTILES, Run, Simulated, SimulatedResult, Simulation, usual_years
 from fuzzrel.models.adequacy.unit import MOST_UNITS, Unit
 from fuzzrel.models.core.averages import (
     LONG_RUN,
@@ -29,55 +35,16 @@ from fuzzrel.models.core.questions import (
 )
 from fuzzrel.models.core.sharing import Member, check_apart
 from fuzzrel.models.multistate import MultiState
-from fuzzrel.numerics import Array, Estimate, finite, floats, is_number, pick, stack
+from fuzzrel.numerics import Array, Estimate, finite, floats, pick, whole
+from fuzzrel.plotting.section import Section
+from fuzzrel.propagation.batches import checked_years
 from fuzzrel.propagation.directions import RISING, UNKNOWN, Direction, agree
-from fuzzrel.propagation.inputs import NONNEGATIVE, POSITIVE, Input, Point
+from fuzzrel.propagation.inputs import POSITIVE, Input, Point
 from fuzzrel.propagation.quantity import Quantity
 from fuzzrel.propagation.result import Result
-from fuzzrel.solvers.convolution.outages import Outages, take
-from fuzzrel.uncertainty.cuts import Uncertain
 
-_EQUAL = 1e-12  # capacity and load that differ by this share of the installed capacity are equal
-_COMPLEX_STEP = 1e-30
-_REMEMBERED = 4  # batches whose indices are kept, as each index is asked for at the same points in turn
-
-
-class _Curve:
-    """A load duration curve."""
-
-    def __init__(self, loads: Array) -> None:
-        self.loads = np.sort(loads)
-        slices = np.diff(self.loads) * np.arange(len(loads) - 1, 0, -1)
-        self._area = np.append(np.cumsum(slices[::-1])[::-1], 0)
-
-    def above(self, level: Array) -> Array:
-        """Count the loads above each level."""
-        return len(self.loads) - self.loads.searchsorted(level, side="right")
-
-    def excess(self, level: Array, above: Array) -> Array:
-        """Sum the excess of the loads over each level, given how many are `above` it."""
-        first = len(self.loads) - np.maximum(above, 1)
-        return self._area[first] + above * np.maximum(self.loads[first] - level, 0)
-
-
-class _Batch(NamedTuple):
-    """The fleet's numbers at a batch of points, flattened to rows. An array of one row stands for all."""
-
-    shape: tuple[int, ...]
-    outages: Outages
-    installed: Array
-    scale: Array
-
-    def capacity(self, rows: Array, levels: Array, slack: float = _EQUAL) -> Array:
-        """The capacity left at each level of outage, in the units of the load before it is scaled."""
-        installed = take(self.installed, rows)
-        return (np.maximum(installed - levels, 0) + slack * installed) / take(self.scale, rows)
-
-    def expect(self, measure: Callable[..., Array], peak: float | None) -> Array | Estimate:
-        """Apply a measure, and give its answer the shape of the batch with one more axis."""
-        reserve = None if peak is None else (self.installed - peak * self.scale)[:, 0]
-        answer = self.outages.expect(measure, math.prod(self.shape), reserve)
-        return _each(answer, lambda values: values.reshape(*self.shape, -1))
+_PERIODS = {"hour": [f"{hour:02}:00" for hour in range(24)], "month": MONTHS}
+_RANDOM_DRAWS = 64  # of the random inputs, where each takes a simulation
 
 
 class Fleet(Part):
@@ -86,6 +53,14 @@ class Fleet(Part):
     A unit is a `Unit`, or any multi-state element or system, which then stands in its long run.
     `load` is a series with one value for every `step_hours` hours, or one number, which may be uncertain.
     `load_scale` multiplies it and may be uncertain too. Indices are totals over the series: per year if it spans one.
+
+    Each of the `supplies` is taken off the load. `load_uncertainty` acts before that: a standard deviation, as a share
+    of the load, for a normal law in seven steps, or a mapping from factors to their probabilities. For several weather
+    years, `load` is a list of series, which `weights` may weigh. `times` is the time of the first step or of each, for
+    maintenance and for the risk by hour and month; by default every series begins on 1 January.
+
+    A fleet with a store is simulated. Stores start full, cover what they can and fill from any surplus; a step that
+    they do not cover in full counts as lost.
 
     Capacities need not be whole. If they share no workable step they are rounded both ways on a grid, whose step
     `resolution` sets, and the result carries the outer bounds.
@@ -104,19 +79,25 @@ class Fleet(Part):
         load_scale: Any = 1,
         step_hours: float = 1,
         resolution: float | None = None,
+        supplies: Iterable[Supply] = (),
+        load_uncertainty: float | Mapping[float, float] = 0,
+        weights: ArrayLike | None = None,
+        times: Any = None,
     ) -> None:
         self.units = _checked(units)
         self._units = [unit if isinstance(unit, Unit) else Supplier(unit) for unit in self.units]
+        self._generators = [unit for unit in self._units if not unit.stores]
         self.step_hours = _positive("step_hours", step_hours)
         self.resolution = None if resolution is None else _positive("resolution", resolution)
-        self._scales = [Input("load_scale", load_scale, POSITIVE)]
-        if is_number(load) or isinstance(load, Uncertain):
-            self._scales.append(Input("load", load, NONNEGATIVE))
-            load = [1.0]
-        self._load = floats("load", load).copy()
-        if self._load.ndim != 1 or not self._load.size or not np.isfinite(self._load).all():
-            raise ModelError("load", load, "must be a series of finite numbers, one for each hour, or one number")
-        self._recent: dict[bytes, Array | Estimate] = {}
+        self._demand = Demand(load, load_scale, supplies, self.step_hours, load_uncertainty, weights, times)
+        self.supplies = self._demand.supplies
+        self._resources = [own.name for own in (*self.supplies, *(unit for unit in self._units if unit.stores))]
+        names = Counter(own.name for own in (*self.supplies, *self._units))
+        for name in (name for name, uses in names.items() if uses > 1):
+            raise ModelError("supplies", name, "is the name of another supply or of a unit; name each apart")
+        self._planned = np.array([self._maintenance(unit) for unit in self._units])
+        steps, count = self.hours / self.step_hours, sum(unit.count for unit in self._units)
+        self._run = Run(usual_years(steps, count))
 
     def __repr__(self) -> str:
         count = sum(unit.count for unit in self._units)
@@ -124,48 +105,114 @@ class Fleet(Part):
 
     @property
     def capacity(self) -> float:
-        """The installed capacity, at the most plausible values."""
-        return float(self._installed(Point()))
+        """The installed capacity without the stores, at the most plausible values."""
+        return float(sum(unit.count * unit._installed(Point()) for unit in self._generators))
 
     @property
     def peak(self) -> float:
-        """The highest load, at the most plausible values."""
-        return float(self._load.max() * math.prod(Point()(scale) for scale in self._scales))
+        """The highest load, before any supply and at the most plausible values."""
+        return float(self._demand.load.max() * math.prod(Point()(scale) for scale in self._demand.scales))
 
     @property
     def hours(self) -> float:
-        """The time that the load spans."""
-        return len(self._load) * self.step_hours
+        """The time that the load spans, as a mean over the weather years."""
+        return self._demand.hours
+
+    def simulated(self, *, years: int | None = None, seed: int = 0) -> Self:
+        """Return the same fleet, to be simulated for so many `years` even where it could be solved exactly.
+
+        Every outage needs its mean duration. With one seed, a unit meets the same luck in any fleet.
+        """
+        twin, length = copy.copy(self), self._run.years if years is None else checked_years("years", years)
+        twin._run = Run(length, whole("seed", seed, least=0), always=True)
+        return twin
 
     def lolp(self) -> Result:
         """Loss-of-load probability: P(capacity < load) at a random time of the series."""
-        return self._index("lolp", 0, 1)
+        return self._index("lolp", STEPS, self.step_hours / self.hours, 1)
 
     def lole(self) -> Result:
         """Loss-of-load expectation: the expected hours in which capacity is below the load."""
-        return self._index("lole", 0, self.hours)
+        return self._index("lole", STEPS, self.step_hours, self.hours)
 
     def lole_days(self) -> Result:
-        """The expected days on which capacity is below the day's peak. Days count from the start of the series."""
+        """The expected days on which capacity is below the day's peak. Days count from the start of the series.
+
+        A store may cover the peak and then run dry, so with one these are the days with any loss.
+        """
         if self.step_hours > 24:
             raise ModelError("step_hours", self.step_hours, "hides the daily peaks; give a load for each day or hour")
-        if self.hours > 24 and abs(self.hours - 24 * round(self.hours / 24)) > self.step_hours / 2:
-            message = f"the load spans {self.hours:g} h, which is not whole days; lole_days counts the rest as one day"
-            warnings.warn(message, FuzzrelWarning, stacklevel=2)
-        return self._index("lole_days", 1, len(self._peaks.loads))
+        for hours in {length * self.step_hours for length in self._demand.lengths}:
+            if hours > 24 and abs(hours - 24 * round(hours / 24)) > self.step_hours / 2:
+                message = f"the load spans {hours:g} h, which is not whole days; lole_days counts the rest as one day"
+                warnings.warn(message, FuzzrelWarning, stacklevel=2)
+        return self._index("lole_days", DAYS, 1, self._demand.days[-1] + 1)
 
     def eens(self) -> Result:
         """Expected energy not served: the sum of E[max(load − capacity, 0)] over time, in MWh if the load is in MW."""
-        return self._index("eens", 2, self.step_hours)
+        return self._index("eens", ENERGY, self.step_hours, math.inf)
+
+    def lole_by(self, period: str) -> Result:
+        """The LOLE in each "hour" of the day, or in each "month"."""
+        if period not in _PERIODS:
+            raise ModelError("period", period, choose_from(period, _PERIODS))
+        names = _PERIODS[period]
+        cells = np.arange(CELLS) % 24 if period == "hour" else np.arange(CELLS) // 24
+        axis = {period: np.arange(len(names))}
+        more = {"labels": {period: names}, "columns": partial(_numbered, period)}
+        return self._by_cell(f"lole_by_{period}", np.eye(len(names))[cells], axis, **more)
+
+    def surplus_hours(self) -> Result:
+        """The hours in which the supplies alone exceed the load, at the centre of its uncertainty."""
+        inputs = {use: -known for use, known in self._demand.directions.items()}
+        return Result(Quantity("surplus_hours", self._demand.surplus_hours, inputs, model=self))
+
+    def elcc(self) -> Result:
+        """The effective load-carrying capability of each supply and each store, in MW.
+
+        That is the greatest constant load which can be added with it, at the LOLE of the fleet without it, up to its
+        own greatest output. It is not monotone in the other inputs, so its bounds come from a search of the corners.
+        """
+        if not self._resources:
+            raise ModelError("elcc", None, "is that of a supply or a store, and the fleet has none; add one")
+        axes = {"resource": np.arange(len(self._resources))}
+        more: dict[str, Any] = {"labels": {"resource": self._resources}, "columns": partial(_named, self._resources)}
+        if not self._stored:
+            credit = Credit(self._convolution, self._directions)
+            inputs = dict.fromkeys(self._directions, UNKNOWN)
+            return self._result("elcc", credit, inputs, axes, bounder=credit.bounder, **more)
+        own = [x._scale for x in self.supplies] + [use for x in self._units if x.stores for use in x._directions()]
+        against = {use: -self._simulation.inputs[use] for use in own}
+        return self._simulate("elcc", SimulatedCredit(self._simulation), axes, ({}, against), **more)
 
     def loss_frequency(self) -> Result:
         """The expected number of spells of lost load, begun by an outage or by a rise of the load.
 
         The series is taken to repeat. Every outage needs its mean duration. Frequency is not monotone in the
-        outage rates, as spells merge when they grow, so its bounds come from a search.
+        outage rates, as spells merge when they grow, so its bounds come from a search. With a store or with
+        maintenance, it is the `loss_events`.
         """
-        inputs = {use: way for unit in self._units for use, way in unit._frequency_directions().items()}
-        return self._result("loss_frequency", self._frequency, inputs | dict.fromkeys(self._scales, UNKNOWN))
+        return self._frequency("loss_frequency", 1)
+
+    def loss_events(self) -> Result:
+        """The mean number of events, each a run of steps with a loss. It is simulated, like the next four."""
+        return self._of_events("loss_events", "events")
+
+    def event_duration(self) -> Result:
+        """The mean length of an event, in hours."""
+        return self._of_events("event_duration", "duration")
+
+    def event_depth(self) -> Result:
+        """The mean of each event's greatest shortfall, in MW."""
+        return self._of_events("event_depth", "depth")
+
+    def yearly_loss_hours(self) -> Result:
+        """The hours with a loss that 50, 90, 95 and 99 % of the years do not exceed."""
+        return self._yearly("yearly_loss_hours", "yearly_hours")
+
+    def yearly_unserved_energy(self) -> Result:
+        """Likewise for the energy not served."""
+        return self._yearly("yearly_unserved_energy", "yearly_energy")
 
     def availability(self, t: Any = "steady") -> Result:
         """Return the probability that the load is covered at a random time of the series, which no `t` changes."""
@@ -181,8 +228,7 @@ class Fleet(Part):
 
     def failure_frequency(self) -> Result:
         """Return how often a spell of lost load begins, per hour."""
-        spells = self.loss_frequency()._space.quantity
-        return Result(replace(spells, name="failure_frequency", function=partial(_per, self.hours, spells)))
+        return self._frequency("failure_frequency", 1 / self.hours)
 
     @property
     def members(self) -> Mapping[str, Member]:
@@ -196,6 +242,15 @@ class Fleet(Part):
             "lolp": Question(self.lolp, timed=False),
             "eens": Question(self.eens, timed=False, unit="MWh"),
             "loss_frequency": Question(self.loss_frequency, timed=False, usual=False, unit="losses"),
+            "surplus_hours": Question(self.surplus_hours, timed=False, usual=bool(self.supplies), unit="hours"),
+            "elcc": Question(self.elcc, timed=False, usual=False, unit="MW"),
+            "lole_by_hour": Question(partial(self.lole_by, "hour"), timed=False, usual=False, unit="hours"),
+            "lole_by_month": Question(partial(self.lole_by, "month"), timed=False, usual=False, unit="hours"),
+            "loss_events": Question(self.loss_events, timed=False, usual=self._simulated, unit="events"),
+            "event_duration": Question(self.event_duration, timed=False, usual=self._simulated, unit="hours"),
+            "event_depth": Question(self.event_depth, timed=False, usual=self._simulated, unit="MW"),
+            "yearly_loss_hours": Question(self.yearly_loss_hours, timed=False, usual=False, unit="hours"),
+            "yearly_unserved_energy": Question(self.yearly_unserved_energy, timed=False, usual=False, unit="MWh"),
             "outage_probability": Question(self.outage_table, timed=False, usual=False),
             "availability": Question(self.availability, timed=False, usual=False),
             "unavailability": Question(self.unavailability, timed=False, usual=False),
@@ -203,7 +258,7 @@ class Fleet(Part):
         }
 
     def two_state(self) -> Served:
-        return Served(self, varies=bool(np.ptp(self._load)))
+        return Served(self, varies=self._demand.varies or bool(self._planned.any()))
 
     def _in_structure(self) -> Part:
         return self.two_state()
@@ -211,122 +266,132 @@ class Fleet(Part):
     def outage_table(self, outage: Any = None) -> Result:
         """The capacity outage probability table: P(capacity on outage ≥ x) for each x of `outage`.
 
-        By default x runs through every level that the outage can take at the nominal capacities.
+        By default x runs through every level that the outage can take at the nominal capacities. Stores and
+        planned outages are left out.
         """
-        levels = self._batch(Point()).outages.levels() if outage is None else floats("outage", outage).copy()
+        levels = self._convolution.levels() if outage is None else floats("outage", outage).copy()
         if levels.ndim > 1 or not levels.size:
             raise ModelError("outage", outage, "must be an amount of capacity, or a list of them")
-        inputs = agree(pair for unit in self._units for pair in unit._table_directions().items())
-        return self._result("outage_probability", self._exceedance, inputs, outage=levels)
+        inputs = agree(pair for unit in self._generators for pair in unit._table_directions().items())
+        return self._result("outage_probability", self._convolution.exceedance, inputs, {"outage": levels})
 
-    def _result(self, name: str, function: Callable[..., Any], inputs: dict[Input, Direction], **axes: Array) -> Result:
+    def _report_sections(self, results: Sequence[Result]) -> Iterator[Section]:
+        if self.hours < 48 or self.step_hours > 1 or not results:
+            return
+        run = getattr(results[0]._space.quantity.function, "run", self._run)
+        twin = self.simulated(years=run.years, seed=run.seed) if self._simulated else self
+        risk = twin._by_cell("lole", np.eye(CELLS), {"cell": np.arange(CELLS)}).nominal().reshape(12, 24)
+        if risk.any():
+            month, hour = MONTHS[risk.sum(axis=1).argmax()], _PERIODS["hour"][risk.sum(axis=0).argmax()]
+            text = [f"At the most plausible values, the risk is greatest in {month}, and in the hour from {hour}."]
+            plots = [("The LOLE by hour of the day and month", partial(_heat_map, risk))]
+            yield Section("When the risk falls", text, plots=plots)
+
+    @property
+    def _stored(self) -> bool:
+        return len(self._generators) < len(self._units)
+
+    @property
+    def _simulated(self) -> bool:
+        return self._stored or self._run.always
+
+    @cached_property
+    def _convolution(self) -> Convolution:
+        if not self._generators:
+            raise ModelError("units", None, "are all stores, so there is no table of outages; add a generator")
+        planned = self._planned[[not unit.stores for unit in self._units]]
+        return Convolution(self._generators, self._demand, planned, self.resolution)
+
+    @cached_property
+    def _simulation(self) -> Simulation:
+        return Simulation(self._units, self._demand, self._planned)
+
+    @cached_property
+    def _directions(self) -> dict[Input, Direction]:
+        """How each input moves a risk that falls with capacity and rises with load."""
+        return agree(pair for unit in self._units for pair in unit._directions().items()) | self._demand.directions
+
+    def _maintenance(self, unit: Unit | Supplier) -> Array:
+        """Mark the steps in which a unit is out as planned."""
+        demand, marked = self._demand, np.zeros(len(self._demand.load), dtype=bool)
+        for number, outage in enumerate(unit._planned, start=1):
+            steps = during(outage, demand.times, yearly=not demand.dated)
+            if not steps.any():
+                span = " to ".join(np.datetime_as_string(demand.times[[0, -1]], "D"))
+                message = f"planned outage {number} of {unit.name} misses the load, which runs from {span}"
+                warnings.warn(message, FuzzrelWarning, stacklevel=2)
+            marked |= steps
+        return marked
+
+    def _result(
+        self,
+        name: str,
+        function: Callable[..., Any],
+        inputs: dict[Input, Direction],
+        axes: dict[str, Array],
+        **more: Any,
+    ) -> Result:
         others = Knowledge.joined((RISING, unit.knowledge) for unit in self._units if isinstance(unit, Supplier))
-        return Result(others._replace(inputs=inputs).quantity(name, function, axes, model=self))
+        return Result(others._replace(inputs=inputs).quantity(name, function, axes, model=self, **more))
 
-    def _index(self, name: str, column: int, factor: float) -> Result:
+    def _simulate(
+        self, name: str, figure: Callable[..., Array], axes: dict[str, Array], tries: Iterable[Any] = ({},), **more: Any
+    ) -> Result:
+        """Return a simulated result, bounded at the corners of the risk with each of the `tries` for directions."""
+        expected = self._simulation.inputs | self._simulation.durations
+        bounder = AtCorners([expected | own for own in tries])
+        function, inputs = Simulated(figure, self._run), dict.fromkeys(expected, UNKNOWN)
+        result = SimulatedResult(Quantity(name, function, inputs, axes, model=self, bounder=bounder, **more))
+        return result.with_options(samples=_RANDOM_DRAWS) if result.random else result
+
+    def _index(self, name: str, column: int, factor: float, most: float) -> Result:
         """An index that falls with capacity and rises with load, so that the ends of a cut give its exact bounds."""
+        if self._stored or (self._run.always and column != DAYS):
+            scale = 1 if column == ENERGY else factor
+            return self._simulate(
+                name, partial(_scaled, self._simulation, ("steps", "days", "energy")[column], scale), {}
+            )
 
         def function(at: Point) -> Array | Estimate:
-            return _each(self._indices(at), lambda values: factor * values[..., column])
+            return each(self._convolution.indices(at), lambda values: np.minimum(factor * values[..., column], most))
 
-        return self._result(name, function, self._unit_directions | dict.fromkeys(self._scales, RISING))
+        return self._result(name, function, self._directions, {})
 
-    @cached_property
-    def _unit_directions(self) -> dict[Input, Direction]:
-        return agree(pair for unit in self._units for pair in unit._directions().items())
+    def _by_cell(self, name: str, sums: Array, axis: dict[str, Array], **more: Any) -> Result:
+        """Return sums of the LOLE in each hour of each month."""
 
-    @cached_property
-    def _curve(self) -> _Curve:
-        return _Curve(self._load)
+        def summed(cells: Array, place: Mapping[str, Array]) -> Array:
+            return pick(cells @ sums * self.step_hours, *place.values())
 
-    @cached_property
-    def _peaks(self) -> _Curve:
-        day = np.floor((np.arange(len(self._load)) + 0.5) * self.step_hours / 24)
-        return _Curve(np.maximum.reduceat(self._load, np.flatnonzero(np.diff(day, prepend=-1))))
+        def exact(at: Point, **place: Array) -> Array | Estimate:
+            return each(self._convolution.by_cell(at), partial(summed, place=place))
 
-    @cached_property
-    def _rises(self) -> tuple[_Curve, _Curve]:
-        """The load before and after each step at which it rises."""
-        before = np.roll(self._load, 1)
-        return _Curve(before[before < self._load]), _Curve(self._load[before < self._load])
+        def simulated(run: Run, at: Point, **place: Array) -> Array:
+            return summed(self._simulation.figure("cells", run, at), place)
 
-    def _installed(self, at: Point) -> Array:
-        return np.asarray(sum(unit.count * unit._installed(at) for unit in self._units))
+        if self._simulated:
+            return self._simulate(name, simulated, axis, **more)
+        return self._result(name, exact, self._directions, axis, **more)
 
-    def _scale(self, at: Point) -> Array:
-        return np.maximum(math.prod(at(scale) for scale in self._scales), 1e-150)  # capacity is divided by it
+    def _frequency(self, name: str, factor: float) -> Result:
+        if self._simulated or self._planned.any():
+            return self._of_events(name, "events", factor)
+        inputs = {use: way for unit in self._units for use, way in unit._frequency_directions().items()}
 
-    def _batch(self, at: Point, *, timed: bool = False) -> _Batch:
-        """Read the inputs. If `timed`, each probability has its outage's frequency as a tiny imaginary part."""
-        sizes = stack([size for unit in self._units for size in unit._sizes(at)])
-        chances = stack([chance for unit in self._units for chance in unit._probabilities(at)])
-        if timed:
-            chances = chances + 1j * _COMPLEX_STEP * stack([f for unit in self._units for f in unit._frequencies(at)])
-        arrays = [sizes, chances, self._installed(at)[..., None], self._scale(at)[..., None]]
-        shape = np.broadcast_shapes(*(array.shape[:-1] for array in arrays))
-        sizes, chances, installed, scale = (_rows(array, shape) for array in arrays)
-        ends = np.cumsum([0, *(unit.outage_count for unit in self._units)]).tolist()
-        units = [(slice(ends[index], ends[index + 1]), unit.count) for index, unit in enumerate(self._units)]
-        return _Batch(shape, Outages(sizes, chances, units, self.resolution), installed, scale)
+        def function(at: Point) -> Array | Estimate:
+            return each(self._convolution.frequency(at), lambda values: factor * values)
 
-    def _indices(self, at: Point) -> Array | Estimate:
-        """Expect the shares of steps and of days with a loss, and the summed shortfall, from one convolution."""
-        batch = self._batch(at)
+        return self._result(name, function, inputs | dict.fromkeys(self._demand.directions, UNKNOWN), {})
 
-        last: list[Any] = [None, ()]  # levels and their losses, which serve again if only probabilities differ
+    def _of_events(self, name: str, figure: str, factor: float = 1) -> Result:
+        shorter = {use: -known for use, known in self._simulation.durations.items()}
+        return self._simulate(name, partial(_scaled, self._simulation, figure, factor), {}, ({}, shorter))
 
-        def measure(rows: Array, levels: Array, probabilities: Array) -> Array:
-            if levels is not last[0] or len(batch.installed) > 1 or len(batch.scale) > 1:
-                capacity = batch.capacity(rows, levels)
-                steps = self._curve.above(capacity)
-                shortfall = self._curve.excess(batch.capacity(rows, levels, 0), steps) * take(batch.scale, rows)
-                last[:] = (
-                    levels,
-                    (steps / len(self._load), self._peaks.above(capacity) / len(self._peaks.loads), shortfall),
-                )
-            means = stack([np.vecdot(loss, probabilities) for loss in last[1]])
-            return np.broadcast_to(np.minimum(means, [1, 1, np.inf]), (len(rows), 3))
+    def _yearly(self, name: str, figure: str) -> Result:
+        def percentiles(run: Run, at: Point, percentile: Array) -> Array:
+            return pick(self._simulation.figure(figure, run, at), PERCENTILES.searchsorted(percentile))
 
-        digest = hashlib.blake2b()
-        for array in (batch.outages.sizes, batch.outages.probabilities, batch.installed, batch.scale):
-            digest.update(repr((batch.shape, array.shape)).encode() + array.tobytes())
-        key, recent = digest.digest(), self._recent
-        if key not in recent:
-            kept = list(recent.items())[1 - _REMEMBERED :]
-            self._recent = recent = dict([*kept, (key, batch.expect(measure, self._curve.loads[-1]))])
-        return recent[key]
-
-    def _frequency(self, at: Point) -> Array | Estimate:
-        """Outages begin losses at the rate Σ f·∂P(loss)/∂q over their frequencies f and probabilities q.
-
-        That sum is one directional derivative, which a complex step gives to rounding error in one convolution.
-        """
-        batch, (before, after) = self._batch(at, timed=True), self._rises
-
-        def measure(rows: Array, levels: Array, probabilities: Array) -> Array:
-            capacity = batch.capacity(rows, levels)
-            by_outage = np.vecdot(self._curve.above(capacity), probabilities.imag) * self.step_hours / _COMPLEX_STEP
-            by_load = np.vecdot(after.above(capacity) - before.above(capacity), probabilities.real)
-            return np.broadcast_to(np.maximum(by_outage, 0) + by_load, len(rows))[:, None]
-
-        answer = _each(batch.expect(measure, self._curve.loads[-1]), lambda values: values[..., 0])
-        if isinstance(answer, Estimate):  # rounding the capacities moves a frequency either way
-            return Estimate(answer.value, np.array(np.nan), np.array(np.nan))
-        return answer
-
-    def _exceedance(self, at: Point, outage: Array) -> Array | Estimate:
-        batch = self._batch(at)
-        asked, place = np.unique(outage, return_inverse=True)
-
-        def measure(rows: Array, levels: Array, probabilities: Array) -> Array:
-            reached = asked.searchsorted(levels + _EQUAL * take(batch.installed, rows), side="right")
-            bins = np.arange(len(rows))[:, None] * (len(asked) + 1) + reached
-            weights = np.broadcast_to(probabilities, bins.shape).ravel()
-            sums = np.bincount(bins.ravel(), weights, len(rows) * (len(asked) + 1)).reshape(len(rows), -1)
-            tails = np.cumsum(sums[:, ::-1], axis=1)[:, ::-1]
-            return tails[:, 1:] / tails[:, :1]
-
-        return _each(batch.expect(measure, None), lambda values: pick(values, place.reshape(np.shape(outage))))
+        return self._simulate(name, percentiles, {"percentile": PERCENTILES})
 
 
 def _checked(units: Iterable[Any]) -> tuple[Any, ...]:
@@ -350,23 +415,25 @@ def _checked(units: Iterable[Any]) -> tuple[Any, ...]:
     return given
 
 
-def _per(hours: float, spells: Quantity, at: Point) -> Array | Estimate:
-    return _each(spells.function(at), lambda values: values / hours)
-
-
 def _positive(field: str, value: Any) -> float:
     if finite(field, value) <= 0:
         raise ModelError(field, value, POSITIVE.fix)
     return float(value)
 
 
-def _rows(array: Array, shape: tuple[int, ...]) -> Array:
-    """Flatten the batch to rows, or to one row where all are equal."""
-    rows = array.reshape(-1, array.shape[-1])
-    if (rows == rows[:1]).all():
-        return rows[:1]
-    return np.broadcast_to(array, (*shape, array.shape[-1])).reshape(-1, array.shape[-1])
+def _scaled(simulation: Simulation, figure: str, factor: float, run: Run, at: Point) -> Array:
+    return factor * simulation.figure(figure, run, at)
 
 
-def _each(answer: Array | Estimate, change: Callable[[Array], Array]) -> Array | Estimate:
-    return Estimate(*map(change, answer)) if isinstance(answer, Estimate) else change(answer)
+def _named(names: Sequence[str], alpha: float, resource: int) -> dict[str, str]:
+    return {"resource": names[int(resource)]}
+
+
+def _numbered(period: str, alpha: float, **place: int) -> dict[str, int]:
+    return {period: int(place[period]) + (period == "month")}
+
+
+def _heat_map(risk: Array, ax: Any) -> None:
+    from fuzzrel.plotting.sweeps import heatmap
+
+    heatmap(_PERIODS["hour"], MONTHS, risk, names=("hour of the day", "month", "LOLE (hours)"), ax=ax).invert_yaxis()

@@ -30,7 +30,7 @@ _HOURS = Part()  # stands for the calendar that all varying loads share
 class Supplier:
     """A multi-state element or system, in its long run, with all that a fleet asks of a `Unit`."""
 
-    count = 1
+    count, stores, _planned = 1, False, ()
 
     def __init__(self, part: MultiState) -> None:
         if any(element._decays for element in part.elements):

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from fuzzrel.errors import FuzzrelWarning, ModelError
+from fuzzrel.models.adequacy.calendar import planned_outages
 from fuzzrel.models.core.experiment import Experiment
 from fuzzrel.models.core.part import Part
 from fuzzrel.models.core.questions import (
@@ -31,6 +32,7 @@ HOURS_PER_YEAR = 8760
 MOST_UNITS = 20_000
 
 _CAPACITY = Domain(0, 1e12, "must lie between 0 and 1e12; measure a large one in a larger unit, such as MW")
+_EFFICIENCY = Domain(0, 1, "must lie above 0 and up to 1; write 0.85 for 85 %", open_below=True)
 _OUTAGE_RATE = Domain(
     0, 1, "is the probability of being out and must lie in [0, 1]; write 0.05 for 5 %, or use outages_per_year"
 )
@@ -64,6 +66,10 @@ class Unit(Part):
     `derated` maps each capacity that is left in a partial outage to its probability, or lists rows (capacity,
     probability) or (capacity, probability, mean duration). Full capacity has the probability that remains.
 
+    With an `energy`, in MWh, it is a store whose capacity is its power both ways. It gives back the share `efficiency`
+    of what it takes in, and needs no outage figures. `maintenance` lists planned outages of all `count` units: weeks
+    of the year, and pairs of a first and a last week or date. Both have their meaning in a fleet only.
+
     Outside a fleet it is a multi-state element, or `count` of them in parallel, and answers the same questions. It
     then starts at full capacity if every outage has its mean duration, and otherwise has its long-run probabilities.
 
@@ -82,12 +88,21 @@ class Unit(Part):
         outages_per_year: Any = None,
         derated: Mapping[Any, Any] | Iterable[Sequence[Any]] = (),
         count: int = 1,
+        energy: Any = None,
+        efficiency: Any = None,
+        maintenance: Iterable[Any] = (),
     ) -> None:
         if not isinstance(name, str) or not name.strip():
             raise ModelError("name", name, "must be some text, such as 'Coal 1'")
         self.name = name
         self.count = whole(f"{name}.count", count, most=MOST_UNITS)
         self._capacity = Input(f"{name}.capacity", capacity, _CAPACITY)
+        self._energy = self._optional("energy", energy, _CAPACITY)
+        self._efficiency = self._optional("efficiency", efficiency, _EFFICIENCY)
+        self._maintenance = maintenance = list(maintenance) if isinstance(maintenance, Iterator) else maintenance
+        self._planned = planned_outages(f"{name}.maintenance", maintenance)
+        if self._energy and all(given is None for given in (outage_rate, mttf, mttr, outages_per_year)):
+            outage_rate = 0
         self._rate = self._optional("outage_rate", outage_rate, _OUTAGE_RATE)
         self._mttf = self._optional("mttf", mttf, POSITIVE)
         self._mttr = self._optional("mttr", mttr, POSITIVE)
@@ -103,9 +118,11 @@ class Unit(Part):
             return f"{input_.given:.15g}" if isinstance(input_.given, float) else repr(input_.given)
 
         named = {"outage_rate": self._rate, "mttf": self._mttf, "mttr": self._mttr, "outages_per_year": self._yearly}
+        named |= {"energy": self._energy, "efficiency": self._efficiency}
         parts = [repr(self.name), shown(self._capacity), *(f"{key}={shown(use)}" for key, use in named.items() if use)]
         rows = [f"({', '.join(shown(use) for use in row if use)})" for row in self._derated]
         parts += [f"derated=[{', '.join(rows)}]"] * bool(rows) + [f"count={self.count}"] * (self.count > 1)
+        parts += [f"maintenance={self._maintenance!r}"] * bool(self._planned)
         return f"Unit({', '.join(parts)})"
 
     def availability(self, t: Any = None, demand: Any = None) -> Result:
@@ -137,6 +154,11 @@ class Unit(Part):
         return {self.name: Member(self._element)} if self.count == 1 else {}
 
     @property
+    def stores(self) -> bool:
+        """Whether it is a store."""
+        return self._energy is not None
+
+    @property
     def outage_count(self) -> int:
         """The number of its states below full capacity."""
         return 1 + len(self._derated)
@@ -152,6 +174,8 @@ class Unit(Part):
         return self._in_structure().experiment(t, asked, demand)
 
     def _in_structure(self) -> MultiState:
+        if self.stores or self._planned:
+            raise ModelError(self.name, None, "has an energy or maintenance, which need a load; put it in a Fleet")
         if self.count == 1:
             return self._element
         return System(Structure("parallel", 1, (self._element,), (self.count,), None, self.name))
@@ -192,6 +216,14 @@ class Unit(Part):
     def _installed(self, at: Point) -> Array:
         return at(self._capacity)
 
+    def _store(self, at: Point) -> list[Any]:
+        """Its energy, power and efficiency."""
+        return [self._energy and at(self._energy), at(self._capacity), at(self._efficiency) if self._efficiency else 1]
+
+    def _lasts(self, at: Point) -> float:
+        """The hours for which a full store gives its full power; 0 for a generator."""
+        return float(at(self._energy) / max(float(at(self._capacity)), 1e-150)) if self._energy else 0
+
     def _table_directions(self) -> dict[Input, Direction]:
         """How each input moves the probability of an outage of at least some size."""
         return self._directions() | {self._capacity: RISING}
@@ -210,6 +242,8 @@ class Unit(Part):
         return _Derating(capacity, Input(f"{place}.probability", row[1], PROBABILITY), duration)
 
     def _check(self) -> None:
+        if self._efficiency and not self._energy:
+            raise ModelError(self._efficiency.name, self._efficiency.given, "is that of a store; give its energy too")
         failures = self._mttf or self._yearly
         if self._mttf and self._yearly:
             raise ModelError(self._yearly.name, self._yearly.given, "says the same as mttf; keep one of the two")
@@ -258,22 +292,29 @@ class Unit(Part):
     def _directions(self) -> dict[Input, Direction]:
         """How each input moves a risk that falls with the available capacity."""
         timed = {self._mttf: FALLING, self._mttr: RISING, self._yearly: RISING}
-        uses: dict[Input | None, Direction] = {self._capacity: FALLING}
+        uses: dict[Input | None, Direction] = dict.fromkeys([self._capacity, self._energy, self._efficiency], FALLING)
         uses |= {self._rate: RISING} if self._rate else timed
         for row in self._derated:
             uses |= {row.capacity: FALLING, row.probability: RISING}
         return {use: direction for use, direction in uses.items() if use}
 
-    def _frequency_directions(self) -> dict[Input, Direction]:
-        """How each input moves the frequency of losses, which is linear in the probabilities of a single unit."""
+    def _durations(self) -> dict[Input, Direction]:
+        """How each input that leaves the probabilities alone moves the length of the outages."""
+        timing = self._rate and (self._mttr or self._mttf or self._yearly)
+        own = {timing: FALLING if timing is self._yearly else RISING} if timing else {}
+        return own | {row.mttr: RISING for row in self._derated if row.mttr}
+
+    def _check_timed(self, purpose: str) -> None:
         timing = self._mttr or self._mttf or self._yearly
         lacking = [row.probability.name.removesuffix(".probability") for row in self._derated if not row.mttr]
         if not timing and self._rate and self._rate.support[1] > 0:
             lacking.insert(0, self.name)
         if lacking:
-            raise ModelError(f"{lacking[0]}.mttr", None, "is needed for the loss frequency; give the mean outage time")
+            raise ModelError(f"{lacking[0]}.mttr", None, f"is needed {purpose}; give the mean outage time")
+
+    def _frequency_directions(self) -> dict[Input, Direction]:
+        """How each input moves the frequency of losses, which is linear in the probabilities of a single unit."""
+        self._check_timed("for the loss frequency")
         directions = dict.fromkeys(self._directions(), EITHER if self.count == 1 else UNKNOWN)
         directions |= dict.fromkeys([self._capacity, *(row.capacity for row in self._derated)], UNKNOWN)
-        if timing and self._rate:
-            directions[timing] = RISING if timing is self._yearly else FALLING
-        return directions | {row.mttr: FALLING for row in self._derated if row.mttr}
+        return directions | {use: -known for use, known in self._durations().items()}
