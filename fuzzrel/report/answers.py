@@ -22,6 +22,8 @@ _WORDS = {
     "eens": "expected energy not served (EENS)",
     "top_event": "probability of the top event",
     "mean": "mean life",
+    "sequence": "conditional probability",
+    "sequence_frequency": "frequency",
     "yearly_production": "one year's production",
     "mttf": "mean time to first failure",
     "pfd_avg": "PFDavg",
@@ -53,8 +55,9 @@ def at_stops(result: Result) -> Bounds:
         return result.bounds(LEVELS)
     from scipy.interpolate import pchip_interpolate
 
-    ends = (pchip_interpolate(_SIMULATED_LEVELS, end, LEVELS) for end in result.cut(_SIMULATED_LEVELS))
-    return Bounds(*ends, *np.full((2, len(LEVELS)), np.nan), np.zeros(len(LEVELS), dtype=bool))
+    lower, upper = (pchip_interpolate(_SIMULATED_LEVELS, end, LEVELS) for end in result.cut(_SIMULATED_LEVELS))
+    unknown = np.full(len(LEVELS), np.nan)
+    return Bounds(lower, upper, unknown, unknown, np.zeros(len(LEVELS), dtype=bool))
 
 
 def _is_simulated(result: Result) -> bool:

@@ -52,4 +52,4 @@ class Handbook(FuzzyNumber):
 
     def __repr__(self) -> str:
         coverage = "" if self._coverage == 0.99 else f", coverage={self._coverage:g}"
-        return "Handbook({:.15g}, {:.15g}, {:.15g}{})".format(*self._figures, coverage)
+        return f"Handbook({', '.join(f'{figure:.15g}' for figure in self._figures)}{coverage})"

@@ -15,7 +15,8 @@ import numpy as np
 
 from fuzzrel.numerics import Array
 
-compiled: Any = numba.njit(cache=True, error_model="numpy", _nrt=False)  # nothing allocates, so nothing is counted
+_OPTIONS: dict[str, Any] = {"cache": True, "error_model": "numpy", "_nrt": False}  # no references are counted
+compiled: Any = numba.njit(**_OPTIONS)
 
 
 @compiled
