@@ -158,6 +158,10 @@ class _ModelLaw(LawTable):
         if self.demand is not None:
             if not hasattr(opened.model, "meeting"):
                 raise ModelError("demand", self.demand, "goes with a multi-state model only; remove it")
+            outputs = opened._document and opened._document.units_of_values().performance, reader.units.performance
+            if all(outputs) and len({find_unit(unit) or unit for unit in outputs}) > 1:
+                fix = f"has the performance_unit {outputs[0]!r}, and this file {outputs[1]!r}; give both the same"
+                raise ModelError("file", self.file, fix)
             return opened.model.meeting(reader.performance(f"{key}.demand", self.demand))
         if not hasattr(opened.model, "two_state"):
             raise ModelError("file", self.file, "holds no part or system, which would work or fail")

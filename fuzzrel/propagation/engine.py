@@ -8,7 +8,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fuzzrel.numerics import Array, chunks, distinct_rows, keep_freed_memory, stack
+from fuzzrel.errors import ModelError
+from fuzzrel.numerics import (
+    Array,
+    chunks,
+    distinct_rows,
+    keep_freed_memory,
+    stack,
+)
 from fuzzrel.propagation import effort, jumps, proof, search, starts
 from fuzzrel.propagation.directions import EITHER, FALLING, RISING, UNKNOWN, Direction
 from fuzzrel.propagation.inputs import Input
@@ -59,9 +66,19 @@ def extremes(scenario: Scenario, low: Array, high: Array, options: Options) -> E
     directions, groups = _pin(scenario, low, high, sign)
     if (low == high).all():
         found = _evaluate(scenario, low, sign)
+        _refuse_reversed(quantity.name, *np.split(found[1], 2))
     else:
         found = _search_all(scenario, low, high, sign, directions, groups, options)
     return Extremes(*(array.reshape(2, len(array) // 2, *array.shape[1:]) for array in found))
+
+
+def _refuse_reversed(name: str, lower: Array, upper: Array) -> None:
+    """Refuse outer bounds that cross, which shows that a direction was declared wrongly."""
+    with np.errstate(invalid="ignore"):
+        if (lower - upper > 1e-4 * np.abs(lower) + 1e-9).any():
+            raise ModelError(
+                name, None, "moves against the direction declared for an input; correct it, or use UNKNOWN"
+            )
 
 
 def _evaluate(scenario: Scenario, x: Array, sign: Array) -> tuple[Array, Array, Array]:

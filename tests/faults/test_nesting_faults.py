@@ -1,6 +1,7 @@
 """Small cases in which a part once meant something else when nested, each with the right value."""
 
 import json
+import math
 
 import pytest
 
@@ -127,3 +128,55 @@ def test_states_go_by_their_names():
     assert "steady  down" in repr(shares)
     with pytest.raises(fr.ModelError, match="did you mean 'down'"):
         shares["dwon"]
+
+
+def test_a_tree_that_is_used_twice_says_that_it_is_two_copies():
+    tree = fr.FaultTree("a or b", {"a": 0.1, "b": 0.2})
+    for join in (
+        fr.parallel,
+        lambda x, y: fr.parallel(fr.series(x, 1), fr.series(y, 1)),
+        lambda x, y: fr.FaultTree("x and y", {"x": x, "y": y}),
+    ):
+        with pytest.warns(fr.FuzzrelWarning, match="two independent copies"):
+            assert join(tree, tree).unavailability().nominal() == pytest.approx(0.28**2)
+    one = fr.Component("support", tree)
+    assert fr.parallel(one, one).unavailability().nominal() == pytest.approx(0.28)
+
+
+def test_a_fleet_shows_its_calendar_to_the_system_around_it():
+    from fuzzrel.models.fault_trees import PeriodicTest
+
+    fleet = fr.Fleet([fr.LifetimeElement("a", 5, PeriodicTest(0.002, 100))], load=[4])
+    in_step = 1 - 2 * (1 - math.exp(-0.2)) / 0.2 + (1 - math.exp(-0.4)) / 0.4
+    assert float(fr.parallel(fleet, PeriodicTest(0.002, 100)).unavailability()) == pytest.approx(in_step)
+
+
+def test_a_nested_file_in_another_unit_of_performance_is_refused(tmp_path):
+    (tmp_path / "inner.toml").write_text(
+        'performance_unit = "MW"\n[elements.a]\nperformance = 50\nlifetime = { law = "exponential", rate = 1 }\n'
+    )
+    (tmp_path / "outer.toml").write_text(
+        'performance_unit = "kW"\n[elements.b]\nperformance = 1\n'
+        'lifetime = { law = "model", file = "inner.toml", demand = "50 MW" }\n'
+    )
+    with pytest.raises(fr.ModelError, match="performance_unit 'MW'"):
+        fr.load(tmp_path / "outer.toml")
+
+
+@pytest.mark.parametrize("slip", ["not among the law's inputs", "as a pair", "against the direction"])
+def test_slips_in_a_law_of_ones_own_are_caught(slip):
+    from fuzzrel import extend
+
+    class Own(fr.Lifetime):
+        def __init__(self):
+            self.scale = extend.declare("scale", fr.Interval(1, 2))
+            self.inputs = (
+                {} if "among" in slip else {self.scale: extend.FALLING if "against" in slip else extend.RISING}
+            )
+
+        def tails_at(self, at, t):
+            lasting = 1 / (1 + t / at(self.scale))
+            return lasting if "pair" in slip else (lasting, 1 - lasting)
+
+    with pytest.raises(fr.ModelError, match=slip):
+        Own().reliability(1).cut(0)

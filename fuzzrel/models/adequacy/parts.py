@@ -10,6 +10,7 @@ import numpy as np
 from fuzzrel.errors import ModelError
 from fuzzrel.models.core.averages import (
     LONG_RUN,
+    calendars_of,
 )
 from fuzzrel.models.core.knowledge import Knowledge
 from fuzzrel.models.core.part import Flows, Part
@@ -85,10 +86,9 @@ class Supplier:
 class Served(Condition):
     """A fleet that works while it covers its load, at a random time of its series."""
 
-    timeless = True
-
     def __init__(self, fleet: Fleet, *, varies: bool) -> None:
         self._fleet, self._varies = fleet, varies
+        self.timeless = not self.calendars
         self._risk = fleet.lolp()._space.quantity
 
     @property
@@ -102,6 +102,10 @@ class Served(Condition):
     @property
     def members(self) -> Mapping[str, Member]:
         return {**self._fleet.members, **({"the hours of a fleet's load": Member(_HOURS)} if self._varies else {})}
+
+    @property
+    def calendars(self) -> Mapping[Part, int]:
+        return calendars_of((unit, 1) for unit in self._fleet.units)
 
     def named_after(self, owner: str) -> Self:
         return self

@@ -47,7 +47,11 @@ class Component(Block):
         self.inputs, self.simplexes, self.assumes = dict(law.inputs), dict(law.simplexes), law.assumes
         self.timeless, self.discrete = law.timeless, law.discrete
         if self.repair is not None and not law.law_of_life:
-            raise ModelError(f"{name}.repair", repair, "cannot be added to a part that has its own; leave it out")
+            raise ModelError(
+                f"{name}.repair",
+                repair,
+                "cannot be added to a part that has its own; leave it out, or give a StandbyPair its replacement",
+            )
         if self.repair is not None and law.restored:
             text = (
                 f"{name} is repaired as a whole, so the restoration inside it is not counted; leave out one of the two"

@@ -8,10 +8,11 @@ from typing import Any, NamedTuple
 
 from fuzzrel.models.blocks.gates import Gate
 from fuzzrel.models.blocks.paths import Paths
-from fuzzrel.models.core.sharing import Member, check_apart
+from fuzzrel.models.core.sharing import Member, check_apart, warn_of_copies
 from fuzzrel.models.core.structure import Structure
 from fuzzrel.models.core.wiring import Opener, Wiring, bottom_up, shared_parts, structure_of
 from fuzzrel.models.parts.enclosure import differences, probabilities
+from fuzzrel.models.parts.item import Condition
 from fuzzrel.solvers.convolution.voting import Tails
 from fuzzrel.solvers.diagram import Diagram, Formula
 
@@ -144,9 +145,15 @@ def _refuse_namesakes(parts: Sequence[Any]) -> None:
     laws = [(part, getattr(part, "lifetime", part)) for part in parts if not structure_of(part)]
     sealed = [
         (
-            f"a {type(law).__name__}",
+            _title(law),
             {name: member for name, member in law.members.items() if law is part or name != part.name},
         )
         for part, law in {id(law.origin or law): (part, law) for part, law in laws}.values()
     ]
     check_apart([*named, *sealed])
+    warn_of_copies(part for gate in filter(None, map(structure_of, parts)) for part in gate.parts)
+
+
+def _title(law: Any) -> str:
+    """Say what a law is, by its class if users know that one."""
+    return law.called[:60] if isinstance(law, Condition) else f"a {type(law).__name__}"

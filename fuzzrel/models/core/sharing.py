@@ -6,7 +6,7 @@ import warnings
 from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
-from fuzzrel.errors import FuzzrelWarning, ModelError
+from fuzzrel.errors import FuzzrelWarning, ModelError, listed
 from fuzzrel.propagation.inputs import Input
 from fuzzrel.propagation.quantity import Quantity
 
@@ -68,3 +68,19 @@ def _refusal(name: str, first: str, second: str) -> str:
 
 def _numbers(part: Any) -> list[tuple[float, float]]:
     return sorted(tuple(use.support) for use in part.knowledge.inputs)
+
+
+def warn_of_copies(laws: Iterable[Any]) -> None:
+    """Warn of an unnamed law that is used twice and holds named parts or events, as each use has its own of those."""
+    seen: set[int] = set()
+    for law in laws:
+        if law.name or law.structure:
+            continue
+        if id(law.origin or law) in seen and (members := law.members):
+            message = (
+                f"a model that holds {listed(map(repr, members), 3)} is used twice, as two independent copies; "
+                "if it is one thing put it in one Component, and if there are two give count=2"
+            )
+            warnings.warn(message, FuzzrelWarning, stacklevel=3)
+            return
+        seen.add(id(law.origin or law))

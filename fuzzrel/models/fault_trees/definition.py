@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from fuzzrel.errors import LimitError, ModelError, choose_from
-from fuzzrel.models.core.sharing import Member, check_apart
+from fuzzrel.models.core.sharing import Member, check_apart, warn_of_copies
 from fuzzrel.models.fault_trees.common_cause import CommonCause
 from fuzzrel.models.fault_trees.gates import CONSTRAINTS, Gate, bottom_up, names_in, term_of
 from fuzzrel.models.fault_trees.laws import as_law
@@ -66,6 +66,7 @@ def check_independent(events: Mapping[str, Any], leaves: Collection[str]) -> Non
     inner = {name for _, members in holders.values() for name in members}
     own = [name for name in leaves if name in inner and name not in getattr(events.get(name), "members", ())]
     check_apart([*((name, {name: Member(laws.get(name), name in laws)}) for name in own), *holders.values()])
+    warn_of_copies(laws.values())
 
 
 def logic_of(

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Callable, Collection, Mapping
 from functools import partial
 from types import MappingProxyType
@@ -57,6 +58,11 @@ class Lifetime(Part):
     """The input that is itself its probability of failure, if there is one."""
     origin: Lifetime | None = None
     """The law of which it is a copy under other names."""
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        if "tails_at" in vars(cls) and not cls.__module__.startswith("fuzzrel."):
+            cls.tails_at = _checked_tails(cls.tails_at)  # type: ignore[method-assign]
 
     @staticmethod
     def from_scipy(family: Any, /, **parameters: Any) -> Lifetime:
@@ -336,6 +342,23 @@ class Lifetime(Part):
     def __repr__(self) -> str:
         values = ", ".join(f"{use.name.rpartition('.')[2]}={brief(use.given)}" for use in list(self.inputs)[:6])
         return f"{type(self).__name__}({values}{', …' * (len(self.inputs) > 6)})"
+
+
+def _checked_tails(tails_at: Callable[..., Any]) -> Callable[..., Any]:
+    """Guard a user's law against the two slips that would give wrong bounds without a sign."""
+
+    @functools.wraps(tails_at)
+    def checked(self: Lifetime, at: Point, *args: Any, **named: Any) -> Any:
+        for use in vars(self).values():
+            if isinstance(use, Input) and not use.crisp and use not in self.inputs:
+                fix = "is uncertain but not among the law's inputs; add it to self.inputs, with its direction"
+                raise ModelError(use.name, use.given, fix)
+        tails = tails_at(self, at, *args, **named)
+        if isinstance(tails, np.ndarray) and (tails.shape[:1] != (2,) or not np.allclose(tails.sum(axis=0), 1)):
+            raise ModelError(f"{type(self).__name__}.tails_at", None, "must return both R(t) and F(t), as a pair")
+        return tails
+
+    return checked
 
 
 def brief(value: Any) -> str:

@@ -109,6 +109,22 @@ class SafetyFunction(Part):
         )
         return Result(known.quantity(f"share:{subsystem}", share, {}, enclosure=enclose, model=self))
 
+    def availability(self, t: Any = "steady") -> Result:
+        """Return the probability that it could act on a demand."""
+        return self._diagram.availability(t)
+
+    def unavailability(self, t: Any = "steady") -> Result:
+        """Return the probability of failure on demand at a time; in the long run, the PFDavg."""
+        return self._diagram.unavailability(t)
+
+    def mean_availability(self, until: Any = "steady") -> Result:
+        """Return the mean of the availability from 0 to `until`."""
+        return self._diagram.mean_availability(until)
+
+    def failure_frequency(self, t: Any = "steady") -> Result:
+        """Return how often it fails dangerously, per hour; in the long run, the PFH."""
+        return self._diagram.failure_frequency(t)
+
     def sil(self, alpha: float = 0) -> int:
         """Return the highest SIL that can be claimed for all inputs at the level `alpha`, or 0 if there is none."""
         return self._measure.sil(alpha)
