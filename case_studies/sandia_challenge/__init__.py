@@ -6,7 +6,7 @@ import numpy as np
 from scipy import stats
 
 import fuzzrel as fr
-from case_studies.study import Study
+from case_studies.study import Study, Subject
 
 
 def response(a, b):
@@ -21,6 +21,7 @@ def study(data: Path) -> Study:
         summary="The response is (a + b)^a. The constant a lies in [0.1, 1]. The logarithm of b is normal, with a mean "
         "in [0, 1] and a deviation in [0.1, 0.5]. The three unknowns are the same in all draws of b, so the answer is "
         "a parametric probability box. Its mean is checked against Gauss–Hermite quadrature.",
+        subject=Subject.PROCESSES,
     )
     b = stats.lognorm(fr.Interval(0.1, 0.5), scale=np.exp(fr.Interval(0, 1)))
     varying = fr.propagate(response, a=fr.Interval(0.1, 1), b=b)

@@ -250,8 +250,7 @@ def test_a_frozen_distribution_with_a_fuzzy_parameter_is_a_lifetime():
     law = stats.uniform(0, T(0.5, 0.8, 1))
     for system in (fr.series(law, 1), fr.FaultTree("A", {"A": law})):
         assert system.unreliability(0.25).cut(0) == pytest.approx((0.25, 0.5))
-    with pytest.raises(fr.ModelError, match="has an uncertain parameter"):
-        E(rate=law)
+    assert E(rate=law).hazard(1).cut(0) == pytest.approx((0.25, 0.5), rel=1e-3)  # where a number goes, it is drawn
 
 
 @pytest.mark.parametrize("quantity", ["mean", "failures"])
