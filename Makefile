@@ -4,8 +4,9 @@ BIN := .venv/bin
 
 .PHONY: demo test check check-bounds docs gallery benchmarks
 
-demo: .venv/has-all  ## analyse the starter model, and write build/demo/report.html
+demo: .venv/has-all  ## analyse the gas plant and Liu and Huang's plant, and write their reports to build/demo
 	@mkdir -p build/demo
+	$(BIN)/fuzzrel run fuzzrel/examples/gas-plant.csv --target 0.99 --report build/demo/plant.html
 	$(BIN)/fuzzrel run fuzzrel/examples/generators.toml --report build/demo/report.html
 
 test: .venv/has-test

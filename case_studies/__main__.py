@@ -12,7 +12,7 @@ from typing import Any
 import click
 
 from case_studies import gallery
-from fuzzrel.analysis.executors import run
+from fuzzrel.solvers.executors import run
 
 FOLDER = Path(__file__).resolve().parent
 NAMES = [module.name for module in pkgutil.iter_modules([str(FOLDER)]) if module.ispkg]

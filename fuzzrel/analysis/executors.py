@@ -1,5 +1,3 @@
-"""The executors, for the analyses that run on them."""
+"""The error of the executors, under the name that users know. The lazy loader takes names from submodules only."""
 
-from fuzzrel.solvers.executors import LostWorkerError, Workers, completed, connected, run
-
-__all__ = ["LostWorkerError", "Workers", "completed", "connected", "run"]
+from fuzzrel.solvers.executors import LostWorkerError as LostWorkerError

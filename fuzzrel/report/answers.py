@@ -18,7 +18,7 @@ _COUNTED = ("second", "minute", "hour", "day", "week", "month", "year", "cycle")
 _WORDS = {
     "lolp": "loss of load probability (LOLP)",
     "lole": "loss of load expectation (LOLE)",
-    "lole_days": "loss of load expectation, by daily peaks",
+    "lole_days": "loss of load expectation, in days",
     "eens": "expected energy not served (EENS)",
     "top_event": "probability of the top event",
     "mean": "mean life",

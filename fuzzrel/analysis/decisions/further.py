@@ -9,7 +9,6 @@ from functools import partial
 
 import numpy as np
 
-from fuzzrel.analysis.executors import Workers, run
 from fuzzrel.analysis.influence.factors import space_of
 from fuzzrel.analysis.influence.table import Sensitivity
 from fuzzrel.errors import FuzzrelWarning, ModelError, choose_from, listed
@@ -17,6 +16,7 @@ from fuzzrel.numerics import Array, finite
 from fuzzrel.propagation.inputs import Variable
 from fuzzrel.propagation.result import Result
 from fuzzrel.propagation.space import Space
+from fuzzrel.solvers.executors import Workers, run
 from fuzzrel.uncertainty.cuts import Cut, Fuzzy, levels
 from fuzzrel.uncertainty.fuzzy import FuzzyNumber
 

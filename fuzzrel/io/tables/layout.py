@@ -19,6 +19,7 @@ from fuzzrel.io.tables.workbook import workbook_grids
 LOW, HIGH = ("low", "lower", "min", "minimum"), ("high", "upper", "max", "maximum")
 CENTRAL = ("best", "mean", "mode", "typical", "nominal", "likely", "most likely", "best estimate", "base", "mid")
 
+_WIDE_BRACKETS = str.maketrans("（）［］", "()[]")
 _UNIT = re.compile(
     r"[(\[].*[)\]]|[-%]|[kMG]?(?:Wh?|VA)|h|hrs?|hours?|d|days?|w(?:ee)?ks?|months?|y(?:ea)?rs?|mins?|minutes|secs?|"
     r"seconds|p\.?u\.?|[1%]? ?/ ?\w+|per .+|FIT",
@@ -103,7 +104,11 @@ def _locate_header(rows: list[Row], known: set[str]) -> tuple[int, int]:
 
 
 def _heading(cell: Cell) -> str:
-    return " ".join(cell.lstrip("# ").split()) or cell if isinstance(cell, str) else f"{cell:.15g}"
+    return (
+        " ".join(cell.translate(_WIDE_BRACKETS).lstrip("# ").split()) or cell
+        if isinstance(cell, str)
+        else f"{cell:.15g}"
+    )
 
 
 def _is_units(cells: list[Cell]) -> bool:

@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fuzzrel.errors import FuzzrelWarning, LimitError, ModelError, choose_from
-from fuzzrel.models.adequacy.calendar import MONTHS, during
+from fuzzrel.models.adequacy.calendar import MONTHS, cells_of, during
 from fuzzrel.models.adequacy.corners import AtCorners
 from fuzzrel.models.adequacy.credit import Credit, SimulatedCredit
 from fuzzrel.models.adequacy.demand import Demand, Supply
@@ -284,7 +284,12 @@ class Fleet(Part):
         if risk.any():
             month, hour = MONTHS[risk.sum(axis=1).argmax()], _PERIODS["hour"][risk.sum(axis=0).argmax()]
             text = [f"At the most plausible values, the risk is greatest in {month}, and in the hour from {hour}."]
-            plots = [("The LOLE by hour of the day and month", partial(_heat_map, risk))]
+            plots = [
+                (
+                    "The LOLE by hour of the day and month",
+                    partial(_heat_map, risk, np.unique(cells_of(self._demand.times) // 24)),
+                )
+            ]
             yield Section("When the risk falls", text, plots=plots)
 
     @property
@@ -433,7 +438,8 @@ def _numbered(period: str, alpha: float, **place: int) -> dict[str, int]:
     return {period: int(place[period]) + (period == "month")}
 
 
-def _heat_map(risk: Array, ax: Any) -> None:
+def _heat_map(risk: Array, months: Array, ax: Any) -> None:
     from fuzzrel.plotting.sweeps import heatmap
 
-    heatmap(_PERIODS["hour"], MONTHS, risk, names=("hour of the day", "month", "LOLE (hours)"), ax=ax).invert_yaxis()
+    names = ("hour of the day", "month", "LOLE (hours)")
+    heatmap(_PERIODS["hour"], [MONTHS[month] for month in months], risk[months], names=names, ax=ax).invert_yaxis()
