@@ -18,7 +18,7 @@ autodoc_typehints = "none"
 HOOKS = """
     as_event assumes calendars called check_life children discrete experiment has_life held inputs knowledge
     law_of_life located logic markov members named_after opened ordered_inputs origin outage_count outline
-    plain_probability questions rebuilt renames restored rugged rule simplexes state_diagrams stops structure
+    plain_probability questions rebuilt renames restored rugged rule simplexes state_diagrams stops stores structure
     timeless timing two_state wired working_in worths
 """.split()  # noqa: SIM905
 

@@ -24,8 +24,6 @@ from fuzzrel.propagation.parameter import Parameter
 from fuzzrel.uncertainty.fuzzy import Interval, Triangular
 from fuzzrel.uncertainty.values import with_spread
 
-__all__ = ["EventTable", "read_events"]
-
 _TEXTS = {
     "event": ("event", "basic event", "event name", "event id", "name", "tag", "id"),
     "label": ("description", "label", "event description"),

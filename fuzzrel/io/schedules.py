@@ -80,7 +80,8 @@ def _from_start(table: Table, start: str) -> list[list[Any]]:
         fix = "needs a column 'maintenance end', 'maintenance weeks' or 'maintenance days' beside it"
         raise ModelError(f"column {start!r}", None, fix, table.source)
     firsts, seconds = table.values(start), table.values(other)
-    orders, found = day_orders([*firsts, *seconds]), []
+    orders = day_orders([*firsts, *seconds])
+    found: list[list[Any]] = []
     for row, (first, second) in enumerate(zip(firsts, seconds, strict=True)):
         if str(first).lower() in {*MISSING, "0"}:
             if str(second).lower() not in {*MISSING, "0"}:

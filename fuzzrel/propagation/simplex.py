@@ -41,6 +41,8 @@ class Simplex:
         rules = (np.empty((0, size)), np.empty(0)) if matrix is None or limits is None else (matrix, limits)
         self.programme = Programme(self.sums, *rules)
         sortable = len(self.sums) == 1 and not len(rules[0])
+        self.matrix: Array | None
+        self.limits: Array | None
         self.matrix, self.limits = (None, None) if sortable else rules
         cores = [member.given.cut(1) if isinstance(member.given, Fuzzy) else member.support for member in members]
         low, high = self.tighten(*np.array(cores, dtype=float).T)
@@ -59,7 +61,7 @@ class Simplex:
 
     def may_sum(self, low: Array, high: Array) -> Array:
         """Tell for which bounds each sum, taken alone, can be 1."""
-        return ((low @ self.sums.T <= 1 + SLACK) & (high @ self.sums.T >= 1 - SLACK)).all(axis=-1)
+        return np.asarray(((low @ self.sums.T <= 1 + SLACK) & (high @ self.sums.T >= 1 - SLACK)).all(axis=-1))
 
     def narrowed(self, low: Array, high: Array) -> tuple[Array, Array]:
         """Like `tighten`, without the check."""

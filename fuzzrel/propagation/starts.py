@@ -42,7 +42,7 @@ def choose(
     listed = sortable and count <= _MOST_CORNERS * (16 if quantity.rugged or groups else 1)
     affordable = count <= min(_MOST_PROVING_CORNERS, 2 * MOST_HELD // math.prod(quantity.shape))
     wanted = proving or count * len(loose) <= _CHEAP_CORNERS
-    if (listed or (sortable and affordable and wanted)) and all(directions[column] is EITHER for column in free):
+    if (listed or (sortable and affordable and wanted)) and all(directions[int(column)] is EITHER for column in free):
         return Starts(complete=True, listed=True, inside=0, vertices=count)
     inside, vertices = (min(128 * len(free), 512), 64) if quantity.rugged else (2, 4)
     return Starts(complete=False, listed=listed, inside=inside, vertices=count if listed else vertices)

@@ -123,8 +123,8 @@ class Demand:
     @cached_property
     def directions(self) -> dict[Input, Direction]:
         """How each scale moves the net load wherever that is above 0."""
-        drawing = (self.outputs < 0).any(axis=1)
-        of_load = UNKNOWN if drawing.any() and (self.load < 0).any() else RISING
+        drawing = [bool(output.min() < 0) for output in self.outputs]
+        of_load = UNKNOWN if any(drawing) and (self.load < 0).any() else RISING
         of_supplies = {x._scale: UNKNOWN if draws else FALLING for x, draws in zip(self.supplies, drawing, strict=True)}
         return dict.fromkeys(self.scales, of_load) | of_supplies
 

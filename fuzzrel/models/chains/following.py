@@ -32,7 +32,8 @@ def down_the_gradient(scenario: Scenario, low: Array, high: Array, options: Opti
     x[rows], cost[rows], outer[rows] = _searched(problems[rows], x[rows], cost[rows], directions, options)
     outer = np.full(len(cost), np.nan) if scenario.estimated else np.minimum(outer, cost)
     shape = (2, len(low), *quantity.shape)
-    return Extremes(*((problems.sign * own + 0.0).reshape(shape) for own in (cost, outer)), x.reshape(*shape, -1))
+    best, outer = ((problems.sign * own + 0.0).reshape(shape) for own in (cost, outer))
+    return Extremes(best, outer, x.reshape(*shape, -1))
 
 
 def _searched(

@@ -13,8 +13,8 @@ from numpy.typing import ArrayLike
 from fuzzrel.models.plant import directions
 from fuzzrel.models.plant.exact import Exact
 from fuzzrel.models.plant.solving import Run, Solvers
-from fuzzrel.numerics import Array, Estimate, pick, whole
-from fuzzrel.propagation.batches import BATCHES
+from fuzzrel.numerics import Array, Estimate, pick
+from fuzzrel.propagation.batches import BATCHES, checked_years
 from fuzzrel.propagation.directions import FALLING, RISING, UNKNOWN, Direction
 from fuzzrel.propagation.engine import Extremes, extremes
 from fuzzrel.propagation.inputs import Input, Point, Variable
@@ -24,7 +24,6 @@ from fuzzrel.propagation.space import Space
 from fuzzrel.uncertainty.cuts import Cut
 from fuzzrel.uncertainty.values import support
 
-MOST_YEARS = 10_000_000
 _MOST_SEARCHED_STATES = 150  # of a chain; a larger one takes too long at each point for a search
 _RANDOM_DRAWS = 128  # of the random inputs, where each takes a simulation
 _LEVELS_DRAWN = np.linspace(0, 1, 5)
@@ -169,11 +168,6 @@ def solver_name(solver: Exact | None) -> str:
     if solver is None:
         return "simulation"
     return "Markov chain" if solver.groups else "generating function"
-
-
-def checked_years(field: str, years: Any) -> int:
-    """Return a number of years that the batches of a run divide."""
-    return -(-whole(field, years, most=MOST_YEARS) // BATCHES) * BATCHES
 
 
 def _rises(space: Space, column: int) -> bool:

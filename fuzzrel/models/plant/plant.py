@@ -17,7 +17,7 @@ from fuzzrel.models.multistate import MultiState
 from fuzzrel.models.plant import story
 from fuzzrel.models.plant.calendars import Shutdown
 from fuzzrel.models.plant.equipment import Equipment, assemble
-from fuzzrel.models.plant.figures import Figure, checked_years, result_of
+from fuzzrel.models.plant.figures import Figure, result_of
 from fuzzrel.models.plant.layout import Layout, Storage
 from fuzzrel.models.plant.members import Role
 from fuzzrel.models.plant.simulated import PERCENTILES, usual_years
@@ -25,6 +25,7 @@ from fuzzrel.models.plant.solving import Run, Solvers
 from fuzzrel.models.structure import series
 from fuzzrel.numerics import finite, whole
 from fuzzrel.plotting.section import Section
+from fuzzrel.propagation.batches import checked_years
 from fuzzrel.propagation.inputs import Point
 from fuzzrel.propagation.quantity import time_axis
 from fuzzrel.propagation.result import Result

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import hashlib
 import math
 from collections.abc import Sequence
 from typing import Any
@@ -14,7 +13,7 @@ from fuzzrel.models.multistate.composition import harmonic
 from fuzzrel.models.plant.layout import Design, Layout
 from fuzzrel.models.plant.members import Member
 from fuzzrel.numerics import Array
-from fuzzrel.propagation.batches import BATCHES
+from fuzzrel.propagation.batches import BATCHES, stream_key
 from fuzzrel.propagation.inputs import Input, Point
 from fuzzrel.solvers.convolution.steps import SAME
 from fuzzrel.solvers.simulation import records
@@ -64,11 +63,6 @@ def _failures_a_year(layout: Layout, at: Point, year: float) -> float:
         return float(sum(member.rates_at(at)[move.number] for move in member.failures))
 
     return year * (sum(map(rate, layout.members)) + sum(1 / float(at(x.every)) for x in layout.calendars))
-
-
-def _key(seed: int, name: str) -> int:
-    """Return the key of a named stream of random numbers."""
-    return int.from_bytes(hashlib.blake2b(f"{seed}:{name}".encode(errors="replace"), digest_size=8).digest())
 
 
 class _Tables:
@@ -149,7 +143,7 @@ class _Tables:
             strike = {"item": number, "source": first + move.source, "target": first + move.target}
             strike["dormant"] = self._value(member.dormant)  # type: ignore[assignment]
             self._add_hazard(f"failure {place} of {member.name}", own_share * rates[move.number], [strike])
-        key, above = _key(self._seed, member.name), sorted(self._above(self._node[number]))
+        key, above = stream_key(self._seed, member.name), sorted(self._above(self._node[number]))
         self._rows["items"].append(
             {
                 "node": self._node[number],
@@ -178,7 +172,7 @@ class _Tables:
 
     def _add_hazard(self, name: str, rate: float, strikes: Sequence[dict[str, Any]]) -> None:
         span = _extend(self._rows["strikes"], strikes)
-        self._rows["hazards"].append({"rate": rate, "key": _key(self._seed, name), **span})
+        self._rows["hazards"].append({"rate": rate, "key": stream_key(self._seed, name), **span})
 
     def _add_law(self, law: Any) -> int:
         if law is None:
