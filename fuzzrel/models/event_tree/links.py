@@ -114,6 +114,8 @@ def _events_of(sources: Mapping[str, Lifetime]) -> dict[str, Lifetime]:
             first_key, first = found.setdefault(event, (key, law))
             if not same_law(first, law):
                 fix = f"has one law in {first_key} and another in {key}; make them the same, or rename one of them"
+                if event in getattr(source, "gates", ()):
+                    fix = f"names one dynamic gate in {first_key} and another in {key}; give each gate its own name"
                 raise ModelError("event", event, fix)
     return {event: law for event, (_, law) in found.items()}
 

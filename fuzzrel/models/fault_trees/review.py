@@ -123,6 +123,11 @@ def assumptions(trees: Sequence[FaultTree]) -> Iterator[str]:
             yield f"{gate.inputs[0]} also causes {listed(gate.inputs[1:], 12)} (the dependency {name})."
         elif gate.operator == "seq":
             yield f"{listed(gate.inputs, 12)} can occur in this order only (the sequence {name})."
+    operators = {gate.operator for tree in trees for gate in tree.gates.values()}
+    if operators & {"csp", "wsp", "hsp"}:
+        yield "A waiting spare fails at its dormancy times its rate. The first gate to need a shared spare keeps it."
+    if "pand" in operators:
+        yield "Simultaneous failures count as being in order for a priority-AND."
     timed = {name: law for tree in trees for name, law in zip(tree.logic.names, tree.logic.laws, strict=True)}
     timed = {name: law for name, law in timed.items() if not law.timeless}
     if restored := [name for name, law in timed.items() if law.restored]:

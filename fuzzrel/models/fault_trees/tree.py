@@ -200,6 +200,13 @@ class FaultTree(Item):
             raise ModelError("t", None, "is missing, and the events change with time; give a time or a list of times")
         return {} if t is None else {"time": time_axis(t)}
 
+    def _form(self) -> Any:
+        return (
+            self.top,
+            dict(self._gates),
+            {name: law._form() for name, law in zip(self.logic.names, self.logic.laws, strict=True)},
+        )
+
     def _compile(self) -> None:
         top, gates, events = static.static_tree(self.top, self._gates, self._events, self._dormancy)
         self.logic = definition.logic_of(top, gates, events, self.common_causes)

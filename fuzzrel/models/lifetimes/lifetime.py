@@ -322,6 +322,10 @@ class Lifetime(Part):
 
         return in_batches(batch, at, self.inputs, until)
 
+    def _form(self) -> Any:
+        """Return what two laws have in common if they differ in no more than the values of their inputs."""
+        return repr(self), list(self.members), [getattr(child, "_form", child.__repr__)() for child in self.children]
+
     def _tail(self, name: str, side: int, t: ArrayLike | str | None) -> Result:
         sign = FALLING if side else RISING
         if t is not None:

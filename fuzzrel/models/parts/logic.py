@@ -192,7 +192,7 @@ def same_law(first: Lifetime, second: Lifetime) -> bool:
     """Tell whether two laws, given to events of one name, say the same."""
     if first is second:
         return True
-    if not (first.plain_probability and second.plain_probability) and repr(first) != repr(second):
+    if not (first.plain_probability and second.plain_probability) and first._form() != second._form():
         return False
     return _values(first) == _values(second)
 

@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import math
 import re
+import warnings
 from functools import cached_property
 from typing import Any
 
-from fuzzrel.errors import ModelError
+from fuzzrel.errors import FuzzrelWarning, ModelError
 from fuzzrel.models.blocks import BlockDiagram, Component
 from fuzzrel.models.core.part import Flows
 from fuzzrel.models.fault_trees import PeriodicTest, Repairable
@@ -88,6 +89,17 @@ class Subsystem(Remembered):
             raise ModelError(f"{self.name}.mission_time", None, fix)
         if "mission_time" in uses and uses["mission_time"].support[0] < uses["test_interval"].support[1]:
             raise ModelError(uses["mission_time"].name, uses["mission_time"].given, "is shorter than the test interval")
+        if (
+            {"mission_time", "test_coverage"} <= uses.keys()
+            and uses["mission_time"].crisp
+            and uses["test_interval"].crisp
+        ):
+            tests = uses["mission_time"].support[0] / uses["test_interval"].support[0]
+            if abs(tests - round(tests)) > 1e-6:
+                message = (
+                    f"{self.name}.mission_time is {tests:.4g} test intervals; a renewal between two tests is taken"
+                )
+                warnings.warn(f"{message} to remove only what no test finds", FuzzrelWarning, stacklevel=3)
 
     @cached_property
     def _diagram(self) -> BlockDiagram:
@@ -101,8 +113,8 @@ class Subsystem(Remembered):
         """Return the ways to fail of one channel on its own, of all by a `common` cause, or of one by any cause."""
         uses = self._uses
         repair = uses.get("mrt", uses.get("mttr"))
-        options = {"repair_rate": 1 / self._value(repair)} if repair and repair.support[1] > 0 else {}
-        first = {"first": self._value(uses["first_test"])} if "first_test" in uses else {}
+        options: dict[str, Any] = {"repair_rate": 1 / self._value(repair)} if repair and repair.support[1] > 0 else {}
+        first: dict[str, Any] = {"first": self._value(uses["first_test"])} if "first_test" in uses else {}
         interval = self._value(uses["test_interval"])
         ways: dict[str, Lifetime] = {
             "undetected": PeriodicTest(self._rate("tested", common), interval, **options, **first)

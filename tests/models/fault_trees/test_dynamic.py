@@ -170,3 +170,25 @@ def test_no_point_beats_the_bounds_of_a_random_tree(seed):
     assert np.asarray(risk[0].given({n: x[0] for n, x in risk.witness(0).upper.items()})) == pytest.approx(
         found.upper[0]
     )
+
+
+def test_like_named_modules_of_an_event_tree_are_not_merged():
+    def system(gate, text):
+        return fr.FaultTree({gate: text}, {name: fr.Exponential(1e-3) for name in text if name.isupper()})
+
+    def both(first, second):
+        return float(
+            fr.EventTree({"x": first, "y": second}, {"N": "ok", "YN": "ok", "YY": "both"}).probability("both", t=1000)
+        )
+
+    alone = 1 - 2 * math.exp(-1)
+    assert both(system("g", "csp(A, B)"), system("h", "csp(C, D)")) == pytest.approx(alone**2)
+    assert both(system("g", "csp(A, B)"), system("g", "csp(A, B)")) == pytest.approx(alone)
+    for other in ("csp(C, D)", "hsp(A, B)", "pand(A, B)"):
+        with pytest.raises(fr.ModelError, match="give each gate its own name"):
+            both(system("g", "csp(A, B)"), system("g", other))
+
+
+def test_a_plain_probability_cannot_wait_in_a_sequence():
+    with pytest.raises(fr.ModelError, match="cannot wait in a seq"):
+        fr.FaultTree({"top": "B", "order": "seq(A, B)"}, {"A": fr.Exponential(2e-3), "B": 0.1})

@@ -47,7 +47,8 @@ class _Graph(NamedTuple):
 @lru_cache(maxsize=32)
 def _explored(shape: Shape, on_demand: tuple[int, ...]) -> _Graph:
     """Like modules of a tree have one shape, and are explored once."""
-    rules, labels = Rules(shape), []
+    rules = Rules(shape)
+    labels: list[tuple[int, bool]] = []
     patterns = itertools.product((False, True), repeat=len(on_demand))
     starts = [rules.start(list(itertools.compress(on_demand, pattern))) for pattern in patterns]
 
@@ -90,6 +91,10 @@ class DynamicModule(Lifetime):
     @property
     def members(self) -> Mapping[str, Member]:
         return {name: Member(law, event=True) for name, law in self._events.items()}
+
+    def _form(self) -> Any:
+        fixed = [use if isinstance(use, float) else None for use in self._dormancy]
+        return self._shape, {name: law._form() for name, law in self._events.items()}, list(self._events), fixed
 
     def signature(self, scenario: Scenario) -> Hashable:
         """Return what two modules share if they are the same function of the columns of their scenarios."""

@@ -131,6 +131,9 @@ class _Tree:
     def _module(self, root: str, inside: set[str]) -> DynamicModule:
         order = [name for name in self._below([root, *self._roots()]) if name in inside]
         events = {name: self._law(name, root) for name in order if name not in self.gates}
+        for name in self._below(name for row in self.sequences if row[0] in inside for name in row[1:]):
+            if name in events and events[name].timeless and self.events[name] is not False:
+                raise ModelError(name, None, "is a plain probability, which cannot wait in a seq; give it a rate")
         gates = [name for name in order if name in self.gates]
         number = {name: place for place, name in enumerate([*events, *gates])}
         shape = Shape(
