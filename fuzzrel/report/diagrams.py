@@ -181,7 +181,7 @@ def _titles(chart: Chart, pitch: float, wide: bool) -> tuple[str, float]:
     words = {event: label or event for event, label in chart.events.items()}
     if wide:
         wrapped = [textwrap.wrap(title, 16, max_lines=4, placeholder="…") for title in words.values()]
-        height = 14 * max(map(len, wrapped), default=0)
+        height: float = 14 * max(map(len, wrapped), default=0)
         lines = (
             (place, height - 14 * (len(own) - n) + 7, line)
             for place, own in enumerate(wrapped)

@@ -68,7 +68,7 @@ def write_report(
         opened = _as_file(chosen[0]._space.quantity.model, t, time_unit)
     judged = None if target is None else verdict(chosen[0], target)
     chosen = getattr(opened.model, "_report_results", list)(chosen)
-    report = _Report(opened, chosen, opened.alphas if alphas is None else alphas)  # type: ignore[arg-type]
+    report = _Report(opened, chosen, opened.alphas if alphas is None else alphas)
     title = title or opened.title or (opened.sources[0].name if opened.sources else "Reliability report")
     added = [_section(heading, content) for heading, content in (sections or {}).items()]
     text = page.render(
@@ -134,7 +134,7 @@ class _Report:
         plotted = [r for r in self.results if not (r.name.startswith("un") and r.name[2:] in names)]
         for index, result in enumerate(plotted[:_MOST_PLOTTED]):
             now = answers.at_one_time(result)
-            if any(np.size(now.axes.get(axis)) > 1 for axis in result._space.quantity.labels if axis != "state"):
+            if any(np.size(now.axes.get(axis, ())) > 1 for axis in result._space.quantity.labels if axis != "state"):
                 continue  # named things make no curve, and their tables rank them
             if math.prod(now.shape) > _MOST_CURVES and not ("state" not in now.axes and len(now.shape) == 1):
                 continue

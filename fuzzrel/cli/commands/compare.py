@@ -68,8 +68,8 @@ def compare(
     sampling = {"seed": seed} | ({"samples": samples} if samples else {})
     found = []
     for quantity in dict.fromkeys(quantities) or [None]:
-        results = (result.with_options(**sampling) for result in same_question(a, b, quantity, t))
-        found.append(analysis.compare(*results, better=better, apart=apart))
+        first, second = (result.with_options(**sampling) for result in same_question(a, b, quantity, t))
+        found.append(analysis.compare(first, second, better=better, apart=apart))
     tables = [comparison.rows(a.alphas if alphas is None else alphas) for comparison in found]
     heads = [f"A: {_described(paths[0], a, set_a)}", f"B: {_described(paths[1], b, set_b)}"]
     titles = [f"{x.a.name}, A − B ({unit})" if (unit := a.unit(x.a.name)) else f"{x.a.name}, A − B" for x in found]

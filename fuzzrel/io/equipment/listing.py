@@ -185,7 +185,8 @@ class Listing:
         trains: dict[tuple[str, str], Any] = {}
         for row in self._rows:
             if row["capacity"] is not None:
-                known = trains.get(place := (row["stage"], row["train"]), row["capacity"])
+                place = row["stage"], row["train"]
+                known: Any = trains.get(place, row["capacity"])
                 trains[place] = max(known, row["capacity"], key=nominal)
         if not trains and self.unit != "%":
             raise ModelError("column 'capacity'", None, "is empty; fill it in, or remove it", self._table.source)
@@ -208,7 +209,8 @@ class Listing:
         given |= {field: with_spread(row[field], spread) for field in (*_LIVES, "mttr")}
         given |= {"kind": row["kind"] or row["tag"], "repair": row["repair"].lower() or "exponential"}
         if all(row[field] is not None for field in _LIVES):
-            given["mtbf"] = self._restated(row)
+            self._check_restated(row)
+            given["mtbf"] = None
         count, trains = self._copies(row)
         try:
             for copy in range(count * trains):
@@ -218,7 +220,7 @@ class Listing:
         except ModelError as error:
             raise error.located(source=f"{self._table.source}, row {row['line']}") from None
 
-    def _restated(self, row: Row) -> None:
+    def _check_restated(self, row: Row) -> None:
         """Pass over an MTBF that says what the failure rate does, and refuse any other."""
         if not math.isclose(nominal(row["failure_rate"]) * nominal(row["mtbf"]), 1, rel_tol=0.02):
             raise self._error(row, "has a failure rate and an MTBF that do not agree; keep one")

@@ -50,8 +50,8 @@ def galileo_file(
         reading.line = None
         tree = reading.tree(top)
     except ModelError as error:
-        line = reading.line or reading.lines.get(error.field.removeprefix("gates."))
-        raise error.located(source=f"{paths[0]}, line {line}" if line else str(paths[0])) from None
+        place = reading.line or reading.lines.get(error.field.removeprefix("gates."))
+        raise error.located(source=f"{paths[0]}, line {place}" if place else str(paths[0])) from None
     return ModelFile(tree, tree.questions(), title=paths[0].stem, sources=tuple(paths))
 
 

@@ -220,7 +220,7 @@ class _Reading:
 
     def _collected_formulas(self) -> dict[Node, tuple[str, bool]]:
         """Return for each <collect-formula> a gate, and whether it must be true. A formula gets a gate of its own."""
-        found = {}
+        found: dict[Node, tuple[str, bool]] = {}
         for owner in (*self.definitions.of("event-tree"), *self.definitions.of("rule")):
             for node in (node for node in owner.node.below() if node.tag == "collect-formula"):
                 formula, present = self._formula(node, owner.scope), True

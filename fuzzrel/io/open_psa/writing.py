@@ -85,8 +85,8 @@ class _Writer:
         return element(kind, name=self.events(name))
 
     def define(self, kind: str, name: str, *content: Element, **options: Any) -> Element:
-        notes = {"label": self.tree.labels.get(name, ""), "source": self.tree.sources.get(name, "")}
-        return self.events.define(kind, name, *content, **notes, **options)
+        label, source = self.tree.labels.get(name, ""), self.tree.sources.get(name, "")
+        return self.events.define(kind, name, *content, label=label, source=source, **options)
 
     def gate(self, name: str, gate: Gate) -> Element:
         if gate.operator not in STATIC:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -34,7 +34,8 @@ def best_of(candidates: Array, values: Array) -> Extremes:
     return Extremes(best, np.full(best.shape, np.nan), candidates[chosen, boxes])
 
 
-class AtCorners(NamedTuple):
+@dataclass(frozen=True)
+class AtCorners:
     """A `bounder` that tries the two corners of each set of expected directions."""
 
     expected: Sequence[Mapping[Input, Direction]]

@@ -42,7 +42,7 @@ class _Risk:
         ]
 
     def __call__(self, added: float = 0) -> float:
-        return sum(loads.above(capacities - added) @ chances for loads, capacities, chances in self._parts)
+        return sum(np.float64(loads.above(capacities - added) @ chances) for loads, capacities, chances in self._parts)
 
     def carried(self, target: float, low: float, high: float) -> float:
         """Return the greatest load in a range that can be added with no more than the `target` risk."""

@@ -82,7 +82,7 @@ class Simulation:
         scales = demand.scales_at(at) * [1, *(supply.name != without for supply in demand.supplies)]
         generators = [index for index in kept if not self.units[index].stores]
         sizes = np.array([self.units[index].count * self.units[index]._installed(at) for index in generators])
-        scheduled = self._planned.any(axis=1)
+        scheduled = np.asarray(self._planned.any(axis=1))
         in_service = sizes.sum() - sizes[scheduled[generators]] @ self._planned[generators][scheduled[generators]]
         years = Years(
             np.uint64(stream_key(run.seed, "")),
@@ -106,7 +106,8 @@ class Simulation:
         singles = [(index, copy) for index in kept for copy in range(self.units[index].count)]
         singles.sort(key=lambda single: -self.units[single[0]]._lasts(Point()))
         numbers = np.zeros((3, len(singles), max(unit.outage_count for unit in self.units)))
-        keys, places, stores = [], [], []
+        keys, places = [], []
+        stores: list[list[Any]] = []
         for row, (index, copy) in enumerate(singles):
             unit = self.units[index]
             numbers[:, row, : unit.outage_count] = unit._sizes(at), unit._probabilities(at), unit._frequencies(at)

@@ -161,7 +161,8 @@ class Measured:
         found = outer.enclose(self._measure, low, high, start, times)
         count(found.work / _ENTRIES_PER_PRODUCT)
         bounds = found.bounds[:, box.reshape(ends.shape[:-1]), moment.reshape(time.shape)]
-        return Jet(*np.clip(bounds, *self._within), dict.fromkeys(factors.slopes, Cut(-np.inf, np.inf)))
+        least, most = np.clip(bounds, *self._within)
+        return Jet(least, most, dict.fromkeys(factors.slopes, Cut(-np.inf, np.inf)))
 
 
 class Averaged(Measured):

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import graphlib
 import itertools
-from collections.abc import Iterator, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from functools import partial
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -75,7 +75,7 @@ def _in_order(tree: EventTree, paths: Sequence[Path]) -> list[str]:
 
 def linked_trees(model: Sequences) -> list[FaultTree]:
     """List the fault trees behind the sequences that are asked about, each once."""
-    found = {}
+    found: dict[tuple[Hashable, str], FaultTree] = {}
     for initiator, outcomes in model._selected(model._focus or model._everything).items():
         tree = model._trees[initiator]
         keys = dict.fromkeys(key for path in tree._paths_to(outcomes) for key, _ in path.conditions)
@@ -103,7 +103,7 @@ def sections(model: Sequences, results: Sequence[Result]) -> Iterator[Section]:
 
 def _leading(model: Sequences, results: Sequence[Result]) -> Iterator[Section]:
     """Rank the sequences that need a failure by frequency, or else by probability, at the last of their times."""
-    listing = {result.name: result for result in results if np.size(result.axes.get("sequence")) > 1}
+    listing = {result.name: result for result in results if np.size(result.axes.get("sequence", ())) > 1}
     if (result := listing.get("sequence_frequency", listing.get("sequence"))) is None:
         return
     result = result[:, int(np.argmax(result.axes["time"]))] if result.ndim > 1 else result
@@ -135,14 +135,15 @@ def _bars(names: Sequence[str], low: Any, typical: Any, high: Any, what: str, ax
 
 def _subjects(model: Sequences) -> list[tuple[str, ...]]:
     """Choose what to give cut sets for: the focus, the end states, all sequences, or outcomes that need failures."""
-    named = [(name,) for name in model._end_states]
+    named: list[tuple[str, ...]] = [(name,) for name in model._end_states]
     try:
         subject = model._subject()
         return [subject] if model._focus or not named else named[:_MOST_SUBJECTS]
     except FuzzrelError:
         pass
     outcomes = model._end_states or model._everything
-    return [(name,) for name in outcomes if not _needs_no_event(model._risk([name], False))][-_MOST_SUBJECTS:]
+    failing = [name for name in outcomes if not _needs_no_event(model._risk([name], False))]
+    return [(name,) for name in failing[-_MOST_SUBJECTS:]]
 
 
 def _needs_no_event(risk: Risk) -> bool:

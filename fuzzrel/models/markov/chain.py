@@ -272,7 +272,7 @@ class MarkovChain(BaseElement):
         return Result(measured.quantity(name, known, {} if t is None else {"time": time_axis(t)}, self))
 
     def _spell(self, name: str, share: Result, demand: Any) -> Result:
-        ratio = np.divide(share, self.failure_frequency(None, demand))
+        ratio = share / self.failure_frequency(None, demand)
         return Result(replace(ratio._space.quantity, name=name, rugged=False, model=self))
 
     def _chance(self, name: str, where: Any, t: Any) -> Result:

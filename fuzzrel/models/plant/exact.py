@@ -143,8 +143,8 @@ class Exact:
             "unavailability": missed,
             "lost": lost,
         }
-        planned = stops.shares.sum() if name in ("unavailability", "lost") else 0
-        return stops.running * self._mean(passes, worth[name]) + planned
+        stopped = stops.shares.sum() if name in ("unavailability", "lost") else 0
+        return stops.running * self._mean(passes, worth[name]) + stopped
 
     def _chances(self, at: Point, time: Array) -> _Chances:
         members = {number: self._layout.members[number].element.probabilities_at(at, time) for number in self._free}

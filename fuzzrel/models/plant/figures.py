@@ -123,8 +123,9 @@ class PlantResult(Result):
         solver = solver_name(self._exact)
         return [row | {"solver": solver} for row in super().rows(alphas)]
 
-    def plot(self, ax: Any = None, *, alphas: ArrayLike | None = None, label: str = "") -> Any:
-        return super().plot(ax, alphas=_LEVELS_DRAWN if alphas is None and self._costly else alphas, label=label)
+    def plot(self, ax: Any = None, *, alphas: ArrayLike | None = None, label: str = "", **style: Any) -> Any:
+        alphas = _LEVELS_DRAWN if alphas is None and self._costly else alphas
+        return super().plot(ax, alphas=alphas, label=label, **style)
 
     def _rough(self) -> Result:
         """Return it in a form that is quick enough to be worked out again for each input."""

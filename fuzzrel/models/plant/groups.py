@@ -135,7 +135,8 @@ class Group:
         if train is None:
             yield members, [], []
             return
-        others, passed = [other for other in ready if other is not train], []
+        others = [other for other in ready if other is not train]
+        passed: list[Factor] = []
         for number in (number for number in train.members if self._members[number].start_failure):
             failed = [0 if other == number else own for other, own in zip(self.numbers, members, strict=True)]
             for settled, more, chances in self._starts(failed, others):

@@ -20,7 +20,7 @@ from fuzzrel.models.multistate.model import System
 from fuzzrel.models.multistate.sampling import performance_of
 from fuzzrel.models.plant.calendars import Calendar, Dates, Shutdown
 from fuzzrel.models.plant.members import Member, Role, Standby
-from fuzzrel.numerics import is_number, whole
+from fuzzrel.numerics import Array, is_number, whole
 from fuzzrel.propagation.inputs import NONNEGATIVE, POSITIVE, Domain, Input, Point
 from fuzzrel.propagation.parameter import Parameter
 from fuzzrel.solvers.convolution.steps import SAME
@@ -154,7 +154,7 @@ class Layout:
             levels[number] = 0
         return self.output(levels)
 
-    def output(self, levels: Sequence[Any]) -> Any:
+    def output(self, levels: Sequence[Any] | Array) -> Any:
         """Return the output for a level of each member."""
         order = (self.number[leaf] for leaf in self.wiring.leaves)
         found = performance_of(self.wiring, [np.asarray(levels[number]) for number in order])

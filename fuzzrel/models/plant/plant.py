@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from functools import partial
 from typing import Any, Self
 
@@ -69,6 +69,8 @@ class Plant(Remembered):
         roles: Mapping[str, Role] | None = None,
         year: float = 8760,
     ) -> None:
+        self._trains: dict[str, dict[str, list[str]]]
+        self._equipment: tuple[Equipment, ...]
         if isinstance(equipment, MultiState):
             self._system, self._trains, self._equipment = equipment, {}, ()
             self._layout = Layout(equipment, _checked_roles(equipment, roles or {}), {}, {})
@@ -185,7 +187,7 @@ class Plant(Remembered):
             "unavailability": Question(self.unavailability, usual=False),
             "expected_deficiency": Question(self.expected_deficiency, usual=False, unit=unit),
         }
-        untimed = {
+        untimed: dict[str, Callable[..., Result]] = {
             "lost_production": self.lost_production,
             "lost_production_by_class": partial(self.lost_production, "class"),
             "lost_production_by_stage": partial(self.lost_production, "stage"),
