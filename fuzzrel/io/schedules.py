@@ -67,6 +67,8 @@ def _column(table: Table, *endings: str) -> str | None:
 def _is_schedule(cell: Any) -> bool:
     if not isinstance(cell, str) or either_number(cell) is not None:
         return False
+    if re.search(r"\d[-/.]\d+[-/.]\d", cell):  # a date that cannot be read is to be refused
+        return True
     try:
         return bool(read_schedule("", cell))
     except ModelError:

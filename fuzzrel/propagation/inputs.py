@@ -93,7 +93,10 @@ class Input:
         self.support = support(self.given)
         if domain.high == 1 < self.support.upper:
             self._cut_off_at_one()
-        domain.check(name, value if isinstance(self.given, float) else self.given, self.support)
+        formula = not isinstance(self.source, Variable) and hasattr(
+            self.given, "rows"
+        )  # its table would not fit in a message
+        domain.check(name, None if formula else value if isinstance(self.given, float) else self.given, self.support)
 
     def _cut_off_at_one(self) -> None:
         from fuzzrel.propagation.laws import capped

@@ -112,3 +112,16 @@ def test_the_command_the_file_and_a_saved_model_agree(fleet_of, tmp_path):
     row = pandas.read_csv(files[2]).query("quantity == 'lole' and alpha == 0")
     assert [row.lower.item(), row.upper.item()] == pytest.approx(expected.lole().cut(0))
     assert "When the risk falls" in (tmp_path / "report.html").read_text()
+
+
+@pytest.mark.parametrize("columns", [("month", "day", "hour"), ("month", "hour")])
+def test_months_and_days_without_a_year_are_followed(fleet_of, columns):
+    times = pandas.date_range("2031-12-01", "2032-03-01", freq="h", inclusive="left")
+    table = {name: getattr(times, name) for name in columns} | {"load": np.full(len(times), 50)}
+    fleet = fleet_of("name,capacity,for,maintenance\nA,100,0,2040-01-31 to 2040-02-02\n", table)
+    assert fleet.lole_by("month").nominal() == pytest.approx([24, 48, *[0] * 10])
+
+
+def test_a_schedule_that_cannot_be_read_is_refused(fleet_of):
+    with pytest.raises(ModelError, match="row 2, column 'maintenance'"):
+        fleet_of("name,capacity,for,maintenance\nA,100,0.1,02/01/2030 to 05/01/2030\n")

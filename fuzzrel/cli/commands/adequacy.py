@@ -135,7 +135,7 @@ def adequacy(
     fleet = read_fleet(units, load, columns={**columns, "load": load_columns}, **settings)
     if years is not None:
         fleet = fleet.simulated(years=years)
-    count = sum(unit.count for unit in fleet.units)
+    count = sum(unit.count for unit in fleet.units if not getattr(unit, "stores", False))
     title = f"{fleet.capacity:.7g} MW in {count:,} unit{'s' * (count > 1)}, against a peak of {fleet.peak:.7g} MW"
     sources = list(dict.fromkeys(filter(None, (units, load, settings["derated"]))))
     opened = ModelFile(fleet, fleet.questions(), f"{title} over {fleet.hours:g} hours", sources=sources)

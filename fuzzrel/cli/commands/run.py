@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import warnings
 from typing import Any
 
 import click
 
 from fuzzrel.cli import options
 from fuzzrel.cli.output import Output
+from fuzzrel.errors import FuzzrelWarning
 
 
 @click.command()
@@ -45,4 +47,6 @@ def run(
     settings: dict[str, Any] = {"seed": seed} | ({"samples": samples} if samples else {})
     settings |= {} if tolerance is None else {"tolerance": tolerance or None}
     results = [result.with_options(**settings) for result in opened.results(quantities, t=t, method=method)]
+    if t is not None and not any(question.timed for question in opened._questions.values()):
+        warnings.warn("--time is not used, as no quantity of this model takes a time", FuzzrelWarning, stacklevel=1)
     output.results(opened, results, alphas, workers=workers, target=target)

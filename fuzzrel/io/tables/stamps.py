@@ -80,6 +80,12 @@ def day_number(year: float, month: float, day: float) -> float:
         return math.nan
 
 
+def month_number(cell: Cell) -> float:
+    """Return the number of a month that is given by its number or its name, or NaN."""
+    name = _NAMED.fullmatch(str(cell))
+    return _MONTHS.index(name[1].lower()) + 1 if name else either_number(cell) or math.nan
+
+
 def written(hours: float) -> str:
     """Write the hours since 1970 as a date, with the time of day unless that is midnight."""
     return (_EPOCH + timedelta(hours=float(hours))).isoformat(" ", "minutes").removesuffix(" 00:00")

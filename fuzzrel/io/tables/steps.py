@@ -14,7 +14,7 @@ from fuzzrel.errors import ModelError, listed
 from fuzzrel.io.tables.accounts import counted
 from fuzzrel.io.tables.cells import either_number
 from fuzzrel.io.tables.headings import stated_unit
-from fuzzrel.io.tables.stamps import day_number, day_orders, stamp, stamps
+from fuzzrel.io.tables.stamps import day_number, day_orders, month_number, stamp, stamps
 from fuzzrel.io.tables.table import Table, key
 from fuzzrel.io.units import TIME
 from fuzzrel.numerics import Array
@@ -234,10 +234,10 @@ def _check_days(table: Table, headings: list[str]) -> None:
 
 
 def times_of(table: Table, amounts: Collection[str], step: float) -> Array | None:
-    """Return the hours since 1970 at which each row begins, if the table has dates."""
+    """Return the hours since 1970 at which each row begins, if the table has dates, or at least months."""
     others = [heading for heading in table.header if heading not in amounts and table.header.count(heading) == 1]
     days, clock, _ = _calendar(table, others) if len(table) else (None, None, "")
-    if days is None:
+    if days is None and (days := _without_year(table, others, step)) is None:
         return None
     if clock is None:
         _, first, day = np.unique(days, return_index=True, return_inverse=True)
@@ -245,3 +245,24 @@ def times_of(table: Table, amounts: Collection[str], step: float) -> Array | Non
     elif clock.max() == 24:  # each row is stamped with its end
         clock = clock - step
     return 24 * days + clock
+
+
+def _without_year(table: Table, headings: list[str], step: float) -> Array | None:
+    """Return the days that columns of months and days tell, in years of the first century, which no load has."""
+    month, day = (next((own for own in headings if key(own) == part), None) for part in ("month", "day"))
+    if month is None or not len(table):
+        return None
+    months = np.array([month_number(cell) for cell in table.cells(month)])
+    days = None if day is None else _numbers(table, day)
+    if days is None or days.max() > 31:
+        firsts = np.flatnonzero(np.diff(months, prepend=np.nan) != 0)
+        within = np.arange(len(months)) - np.repeat(firsts, np.diff(firsts, append=len(months)))
+        days = 1 + np.floor((within + 0.5) * step / 24)
+    years = np.append(0, np.cumsum(np.diff(months) < 0))
+    leap = years[(months == 2) & (days == 29)]
+    dates = list(
+        zip((years + (40 - leap[0] if len(leap) else 41)).tolist(), months.tolist(), days.tolist(), strict=True)
+    )
+    numbers = {date: day_number(*date) for date in set(dates)}
+    found = np.array([numbers[date] for date in dates], dtype=float)
+    return None if np.isnan(found).any() else found

@@ -17,6 +17,7 @@ from fuzzrel.propagation.inputs import NONNEGATIVE, POSITIVE, Input, Point
 from fuzzrel.recipes import Remembered
 from fuzzrel.uncertainty.cuts import Uncertain
 
+_NO_YEAR = np.datetime64("1000")  # earlier times stand for months and days without a year
 _SEVEN_STEPS = (0.006, 0.061, 0.242, 0.382, 0.242, 0.061, 0.006)  # of a normal law, a standard deviation apart
 
 
@@ -87,8 +88,8 @@ class Demand:
         self.factors, self.forecast = _steps(uncertainty)
         self.weather = _weights(weights, len(self.lengths))
         self.weights = np.repeat(self.weather, self.lengths)
-        self.dated = times is not None and len(self.lengths) == 1
         self.times = times_of(times, self.lengths, step_hours)
+        self.dated = times is not None and len(self.lengths) == 1 and self.times[0] > _NO_YEAR
 
     @property
     def hours(self) -> float:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from dataclasses import replace
 
 import numpy as np
@@ -12,6 +13,8 @@ from fuzzrel.propagation.directions import FALLING, RISING, UNKNOWN, Direction
 from fuzzrel.propagation.engine import Extremes, Options, free_simplexes
 from fuzzrel.propagation.inputs import Input, Variable
 from fuzzrel.propagation.problem import Problems, Scenario
+
+_MOST_CORNERED = 4  # inputs
 
 
 def down_the_gradient(scenario: Scenario, low: Array, high: Array, options: Options) -> Extremes | None:
@@ -48,8 +51,21 @@ def _searched(
         x, cost, outer = proof.branch_and_bound(problems, x, cost, seen, directions, options.tolerance, options.budget)
     gap = proof.allowance(cost, np.zeros(()), options.tolerance or 0)
     if (rows := np.flatnonzero(~(outer >= cost - gap))).size:
+        _try_corners(problems, rows, x, cost)
         x[rows], cost[rows] = search.descend(problems[rows], x[rows], cost[rows])
     return x, cost, outer
+
+
+def _try_corners(problems: Problems, rows: Array, x: Array, cost: Array) -> None:
+    """Move some rows to their best corner, if there are few, as the descent finds only the nearest extreme."""
+    some = problems[rows]
+    if len(free := np.flatnonzero((some.low < some.high).any(axis=0))) > _MOST_CORNERED:
+        return
+    for raised in itertools.product((False, True), repeat=len(free)):
+        corner = some.low.copy()
+        corner[:, free] = np.where(raised, some.high[:, free], some.low[:, free])
+        better = (own := some.cost(corner)) < cost[rows]
+        x[rows[better]], cost[rows[better]] = corner[better], own[better]
 
 
 def _input(variable: Variable) -> Input:
