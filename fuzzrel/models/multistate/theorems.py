@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING
 
 from fuzzrel.models.multistate.demand import Demand
 from fuzzrel.models.multistate.measure import Measure
+from fuzzrel.models.multistate.relaxation import by_choices
 from fuzzrel.numerics import Array
 from fuzzrel.propagation.directions import EITHER, UNKNOWN, Direction, agree
 from fuzzrel.propagation.inputs import Input
@@ -62,6 +63,7 @@ def measured(name: str, measure: Measure, axes: Mapping[str, Array], demand: Dem
         enclosure=measure.enclose,
         rugged=jumps or any(element._rugged for element in system._copies),
         model=system,
+        bounder=by_choices,
     )
 
 
