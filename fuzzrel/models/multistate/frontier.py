@@ -17,8 +17,8 @@ from fuzzrel.propagation.inputs import Point, Variable
 from fuzzrel.propagation.jets import Jet
 from fuzzrel.propagation.problem import Ranges
 
-_ROUNDS, _MOST_CELLS = 8, 100  # the cells of one box that are split in a round
-_BULGE = 2e-4  # how far a cell may stand out from what is attained, as a share of the range of the tails
+_ROUNDS, _MOST_CELLS = 10, 200  # the cells of one box that are split in a round
+_BULGE = 3e-5  # how far a cell may stand out from what is attained, as a share of the range of the tails
 _ANGLES = np.linspace(0, np.pi / 2, 13)
 
 

@@ -109,7 +109,9 @@ def test_a_frontier_is_below_all_that_the_rates_give(seed):
     worths = np.array([np.zeros(200), np.linspace(0, 1, 200), np.ones(200)])
     for way, frontier in zip(ways, found, strict=True):
         np.testing.assert_allclose(frontier.probabilities.sum(axis=1), 1)
-        assert ((way * frontier.probabilities @ worths).min(axis=0) <= (way * sampled @ worths).min(axis=0) + 1e-13).all()
+        assert (
+            (way * frontier.probabilities @ worths).min(axis=0) <= (way * sampled @ worths).min(axis=0) + 1e-13
+        ).all()
 
 
 def test_it_declines_what_it_cannot_enclose(alone):
