@@ -56,7 +56,7 @@ def choose_from(word: object, known: Iterable[object]) -> str:
     typed = str(word)[:200]
     close = [name for name in names[:5000] if len(name) == len(typed) and sorted(name.lower()) == sorted(typed.lower())]
     close = close or difflib.get_close_matches(typed, names[:5000], n=1)
-    listed = ", ".join(names[:15]) + (", …" if len(names) > 15 else "")
+    listed = ", ".join(names[:25]) + (", …" if len(names) > 25 else "")
     return f"did you mean {close[0]!r}? Choose from {listed}" if close else f"choose from {listed}"
 
 

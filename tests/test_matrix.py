@@ -10,6 +10,7 @@ from scipy import stats
 import fuzzrel as fr
 from fuzzrel.analysis import elasticities
 from fuzzrel.io import kinds, read_model
+from fuzzrel.propagation.batches import simulates
 from fuzzrel.report.answers import at_one_time
 from fuzzrel.uncertainty.values import nominal, support
 
@@ -47,7 +48,9 @@ def test_every_kind_of_uncertainty_agrees_with_crisp_runs(path):
     assert np.ptp(values) > 10 * slack
 
     def given(value):
-        return result.given({name: value}).with_options(samples=64, budget=100)
+        changed = result.given({name: value})
+        keeps_its_years = simulates(result._space.quantity) and not changed.random
+        return changed if keeps_its_years else changed.with_options(samples=64, budget=100)
 
     interval = given(fr.Interval(low, high)).cut(0)
     assert interval.lower - slack <= values.min() <= interval.lower + 0.2 * np.ptp(values)

@@ -14,8 +14,8 @@ def study(data: Path) -> Study:
         "A safety function whose SIL depends on α",
         "IEC 61508-6:2010, Functional safety of electrical/electronic/programmable electronic safety-related systems, "
         "part 6, annex B.",
-        "A made-up trip has 2oo3 transmitters, one logic solver and 1oo2 valves, with rough rates and common-cause "
-        "factors. At the most plausible figures it reaches SIL 3, but only SIL 2 holds for all of them.",
+        "A made-up trip has 2oo3 transmitters, one logic solver and 1oo2 valves, with rough rates. "
+        "At the most plausible figures it reaches SIL 3, but only SIL 2 holds for all of them.",
         subject=Subject.SAFETY,
     )
     trip = fr.load(STARTER)

@@ -211,6 +211,7 @@ class WorkOrders:
 
     def _failures(self, orders: Table) -> dict[str, _Outages]:
         starts, durations = self._spans(orders)
+        ends = starts + durations
         inside = (self._since <= starts) & (starts < self._until)
         if not inside.all():
             orders.left_out.append(f"{counted(int((~inside).sum()), 'order')} outside the window")
@@ -224,6 +225,10 @@ class WorkOrders:
                 alone = self._counts[known[name]] == 1
                 outages[known[name]], repeats = self._joined(starts[own], durations[own], join=alone)
                 joined += [orders.rows[own[index]][0] for index in repeats]
+            if name in known and (earlier := [ends[row] for row in rows if starts[row] < self._since < ends[row]]):
+                found = outages.get(known[name], _Outages([], [], 0.0))
+                back = min(max(earlier), self._until, *(starts[row] for row in own))
+                outages[known[name]] = found._replace(down=found.down + back - self._since)
         if strangers:
             orders.warn(f"left out the orders of {listed(strangers)}, which the table of assets does not have")
         if joined:

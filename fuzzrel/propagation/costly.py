@@ -90,7 +90,7 @@ def _sparingly(search: Search, ledger: Ledger) -> None:
     search.try_corners()
     if cap is not None:
         later = 2 * max(USUAL_LEVELS - boxes, 0) if boxes <= MOST_SHARING else ledger.settings.calls_left / 2
-        ledger.reserve = min(later, cap / 3)
+        ledger.reserve = min(later, cap / 3, ledger.settings.calls_left / 2)
     search.refine()
     if boxes <= MOST_SHARING:
         search.explore(_EXPLORED * free if cap is None else min(cap // 10, 2 * _EXPLORED * free), _TRIES)

@@ -116,3 +116,12 @@ def test_plain_records_by_a_column(fit):
 )
 def test_bad_logs_and_flags(fit, flags, log, words):
     assert words in fit(*flags, log=log, code=2).stderr
+
+
+def test_an_outage_that_began_before_the_window_is_no_time_at_risk(tmp_path):
+    from fuzzrel.io import WorkOrders
+
+    log = "asset,failed,restored\nP,2022-12-30 06:00,2023-01-03 00:00\nP,2023-01-05 06:00,2023-01-05 10:00\n"
+    (tmp_path / "log.csv").write_text(log)
+    (rates,) = WorkOrders(tmp_path / "log.csv", since="2023-01-01", until="2023-01-10").rates("asset").values()
+    assert (rates.failures, rates.exposure) == (1, 240 - 48 - 4)

@@ -38,6 +38,7 @@ _FLAGS |= {"criterion": "--criterion", "credibility": "--credibility"}
 @click.option("--row", metavar="NAME", help="The state, item or event, where the quantity has several.")
 @options.time
 @options.spread
+@click.option("--samples", type=click.IntRange(min=1), metavar="N", help="Draws of the random inputs, or years.")
 @options.seed
 @options.output
 def solve(
@@ -49,6 +50,7 @@ def solve(
     row: str | None,
     t: Any,
     spread: float,
+    samples: int | None,
     seed: int,
     output: Output,
     **flags: Any,
@@ -61,7 +63,8 @@ def solve(
     from fuzzrel.propagation.parameter import Note, notes_of
 
     def ask(opened: ModelFile) -> Result:
-        return _one_row(opened.results(quantity or (), t=t, method="extension")[0], row).with_options(seed=seed)
+        sampling = {"seed": seed} | ({"samples": samples} if samples else {})
+        return _one_row(opened.results(quantity or (), t=t, method="extension")[0].with_options(**sampling), row)
 
     def opened_with(value: float) -> ModelFile:
         return model._replace(settings=model.settings | {name: value}).read(spread)

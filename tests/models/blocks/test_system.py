@@ -235,8 +235,9 @@ def test_a_name_inside_a_tree_or_a_mixture_cannot_stand_outside_it():
     ):
         with pytest.raises(fr.ModelError, match=r"'power'.*rename"):
             float(build().reliability())
-    copies = fr.parallel(tree, tree), fr.parallel(tree, count=2), fr.FaultTree("x and y", {"x": tree, "y": tree})
-    assert [float(system.unreliability()) for system in copies] == pytest.approx([0.136**2] * 3)
+    with pytest.warns(FuzzrelWarning, match="two independent copies"):
+        copies = fr.parallel(tree, tree), fr.parallel(tree, count=2), fr.FaultTree("x and y", {"x": tree, "y": tree})
+        assert [float(system.unreliability()) for system in copies] == pytest.approx([0.136**2] * 3)
 
 
 def test_a_distribution_that_could_be_a_probability_draws_a_warning():
