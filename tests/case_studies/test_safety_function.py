@@ -26,5 +26,7 @@ def test_the_sil_falls_with_the_level():
     rows = {row.quantity: row.computed for row in study(None).rows}
     assert rows["PFDavg at α = 1"] == pytest.approx(by_hand(2.5e-6, 5e-7, 1.2e-6, 0.05, 0.05), rel=0.01)
     assert rows["PFDavg at α = 0, upper"] == pytest.approx(by_hand(4e-6, 1e-6, 2.4e-6, 0.05, 0.05), rel=0.01)
-    assert [rows[f"SIL at α = {alpha}"] for alpha in (0, 0.5, 1)] == [2, 2, 3]
-    assert 0.5 < rows["credibility of SIL 3"] < 0.75
+    assert [rows[f"SIL at α = {alpha}"] for alpha in (0, 0.5, 1)] == [2, 3, 3]
+    share = 2 * rows["credibility of SIL 3"] - 1  # of the way from the most plausible rates to the greatest
+    rates = np.array([2.5e-6, 5e-7, 1.2e-6]) + share * np.array([1.5e-6, 5e-7, 1.2e-6])
+    assert by_hand(*rates, 0.05, 0.05) == pytest.approx(1e-3, rel=0.01)
