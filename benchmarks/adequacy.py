@@ -108,7 +108,7 @@ def by_hourly_loop(sizes: Array, mttf: Array, mttr: Array, load: Array, years: i
 
 
 def with_a_battery(system: Any, load: Array, years: int = 24_000) -> Measurement:
-    rows = [(x.unit_capacity, x.unit_availability, x.unit_mtbf) for x in system.gen_list for _ in range(x.unit_count)]
+    rows = [(x.unit_capacity, x.unit_availability, x.unit_MTBF) for x in system.gen_list for _ in range(x.unit_count)]
     sizes, available, cycle = np.transpose(rows)
     mttf, mttr = available * cycle, (1 - available) * cycle
 
