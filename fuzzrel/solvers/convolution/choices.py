@@ -70,7 +70,9 @@ class Choices:
         events = met.any(axis=1), met.any(axis=0)
         if not np.array_equal(met, np.outer(*events)):
             return None
-        first, second = (self.least(part, 1.0 * own, sign) for part, own in zip(step.members, events, strict=True))
+        first, second = (
+            self.least(x, np.asarray(own, float), sign) for x, own in zip(step.members, events, strict=True)
+        )
         return Least(sign * first.floor * second.floor, first.chosen | second.chosen)
 
     def _links(self, step: Step) -> list[_Link]:
