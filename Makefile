@@ -37,4 +37,4 @@ $(BIN)/python:
 
 .venv/has-%: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check --no-compile --editable ".[$*]"
-	@touch $@
+	@touch $@ $(if $(filter dev,$*),.venv/has-test .venv/has-all)

@@ -72,7 +72,8 @@ def test_every_general_command(path, cli):
     def rows(*arguments):
         return json.loads(cli(*arguments).stdout)["results"]
 
-    bounds = rows("run", *asked, "--report", "report.html")
+    quick = ["--time", "steady"] * (path.stem == "serviced-compressor")  # its fan over time takes half a minute
+    bounds = rows("run", *asked, *quick, "--report", "report.html")
     assert bounds
     assert all(row["lower"] <= row["upper"] for row in bounds)
     assert "SHA-256" in Path("report.html").read_text("utf-8")

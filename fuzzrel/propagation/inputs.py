@@ -96,7 +96,8 @@ class Input:
         formula = not isinstance(self.source, Variable) and hasattr(
             self.given, "rows"
         )  # its table would not fit in a message
-        domain.check(name, None if formula else value if isinstance(self.given, float) else self.given, self.support)
+        shown = getattr(self.given, "name", None) if formula else value if isinstance(self.given, float) else self.given
+        domain.check(name, shown, self.support)
 
     def _cut_off_at_one(self) -> None:
         from fuzzrel.propagation.laws import capped
