@@ -16,9 +16,11 @@ from fuzzrel.io.model_file import ModelFile
 from fuzzrel.plotting.section import Section
 from fuzzrel.plotting.style import literal
 from fuzzrel.propagation import presentation
+from fuzzrel.propagation.directions import FALLING, RISING
 from fuzzrel.propagation.parameter import Note, notes_of
 from fuzzrel.propagation.quantity import time_axis
 from fuzzrel.propagation.result import Result
+from fuzzrel.propagation.slopes import BySlopes
 from fuzzrel.report import answers, page
 from fuzzrel.report.answers import Answer, words
 from fuzzrel.report.diagrams import diagrams
@@ -142,7 +144,9 @@ class _Report:
             label = f"{name} ({unit})" if unit else name
             if not result.crisp:
                 yield self._plot(f"The {name} {answers.when(now, self.opened.time_unit)}".strip(), now, label)
-            if (curve := _over_time(result, extend=index < 2)) is not None and math.prod(now.shape) <= _MOST_CURVES:
+            if (curve := _over_time(result, extend=index < 2 and not _is_dear(result))) is not None and math.prod(
+                now.shape
+            ) <= _MOST_CURVES:
                 try:
                     values = curve.nominal()
                     if curve is result or (values != values[0]).any():  # time may play no part
@@ -207,6 +211,13 @@ class _Report:
                     axis.set_label_text(literal(names[axis.get_label_text()]))
 
         return page.figure(caption, draw)
+
+
+def _is_dear(result: Result) -> bool:
+    """Tell whether it is a mean over time that no theorem bounds, so that a fan of it would take minutes."""
+    quantity = result._space.quantity
+    directions = {quantity.directions.get(variable) for variable in result._space.scenario.variables}
+    return isinstance(quantity.bounder, BySlopes) and not directions <= {RISING, FALLING}
 
 
 def _over_time(result: Result, *, extend: bool) -> Result | None:
