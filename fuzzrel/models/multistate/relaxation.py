@@ -26,6 +26,7 @@ from fuzzrel.propagation.quantity import variables_of
 from fuzzrel.solvers.convolution.choices import Choices, TangledError
 
 _MOST_BOXES = 128  # more are the draws of a sample
+_MOST_CELLS = 3  # a whole curve would take many times as long as its search
 _MOST_ELEMENTS, _MOST_RATES = 400, 6
 _ELEMENT_PRICE = 4  # boxes of the budget, for one element in one bound
 _WORK = 200  # products in one row of elements, for each box of the budget
@@ -36,6 +37,8 @@ def by_choices(scenario: Scenario, low: Array, high: Array, options: Options) ->
     """Bound a measure as the engine does, and then narrow what that left unproved. It is a quantity's `bounder`."""
     measure = scenario.quantity.function
     if not options.tolerance or len(low) > _MOST_BOXES or not isinstance(measure, Measure) or not _suits(measure):
+        return None
+    if math.prod(scenario.quantity.shape) > _MOST_CELLS:
         return None
     found = extremes(replace(scenario, quantity=replace(scenario.quantity, bounder=None)), low, high, options)
     unproved = np.broadcast_to(~found.proved(options.tolerance), found.best.shape).ravel()
