@@ -47,7 +47,8 @@ def storm(size: int, names: Sequence[str]) -> list[float]:
     properties = stormpy.parse_properties(text, program, property_filter=names or None)
     program, properties = stormpy.instantiate_constants(program, {"N": size}, properties=properties)
     model = stormpy.build_model(program, properties)
-    return [stormpy.model_checking(model, own, only_initial_states=True)[model.initial_states[0]] for own in properties]
+    checked = (stormpy.model_checking(model, own, only_initial_states=True) for own in properties)
+    return [float(result[model.initial_states[0]]) for result in checked]
 
 
 def crisp(size: int, names: Sequence[str], work: str, target: float, note: str = "") -> Measurement:
