@@ -1,0 +1,56 @@
+"""How many quantities of the starters have an outer bound, and how many are proved."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Iterator
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+import fuzzrel as fr
+from fuzzrel.io import read_model
+from fuzzrel.propagation.batches import simulates
+
+STARTERS = sorted((Path(fr.__file__).parent / "examples").glob("*.*"))
+ALPHAS = np.array([0, 0.5, 1])
+TIME = 1.0  # for a quantity that needs one, where the file names none
+
+
+class Standing(NamedTuple):
+    """Whether every cut of one quantity is `enclosed` by finite outer bounds, and whether every one is `proved`."""
+
+    name: str
+    enclosed: bool
+    proved: bool
+
+
+def answers(path: Path) -> Iterator[tuple[str, fr.Result]]:
+    """Yield each quantity that a starter answers without sampling."""
+    opened = read_model(path)
+    for quantity in opened.quantities:
+        for t in (None, TIME):
+            try:
+                (result,) = opened.results(quantity, t=t)
+            except fr.errors.FuzzrelError:
+                continue
+            if not result.random and not simulates(result._space.quantity):
+                yield f"{path.stem}: {quantity}", result
+            break
+
+
+def standing(name: str, result: fr.Result) -> Standing:
+    bounds = result.bounds(ALPHAS)
+    attained, outer = np.array(bounds[:2]), np.array([bounds.outer_lower, bounds.outer_upper])
+    return Standing(name, bool((np.isfinite(outer) | (outer == attained)).all()), bool(bounds.proved.all()))
+
+
+def run() -> Iterator[str]:
+    with warnings.catch_warnings(action="ignore"):
+        found = [standing(*answer) for path in STARTERS for answer in answers(path)]
+    for own in found:
+        if not own.proved:
+            yield f"{own.name}: {'not proved' if own.enclosed else 'no outer bound'}"
+    enclosed, proved = sum(own.enclosed for own in found), sum(own.proved for own in found)
+    yield f"Of {len(found)} quantities that are not sampled, {enclosed} have an outer bound and {proved} are proved."
