@@ -1,6 +1,7 @@
 # Each target sets up what it needs in .venv. Only Python 3.11 or later is assumed.
 PYTHON ?= python3
 BIN := .venv/bin
+INSTALL = $(BIN)/python -m pip install --quiet --disable-pip-version-check --no-compile
 # Nothing is compiled when it is installed, so let Python keep what it compiles on first use.
 unexport PYTHONDONTWRITEBYTECODE
 
@@ -35,6 +36,9 @@ benchmarks: .venv/has-benchmarks
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
 
+$(BIN)/uv: | $(BIN)/python
+	$(INSTALL) uv
+
 .venv/has-%: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --disable-pip-version-check --no-compile --editable ".[$*]"
+	$(INSTALL) --editable ".[$*]"
 	@touch $@ $(if $(filter dev,$*),.venv/has-test .venv/has-all)

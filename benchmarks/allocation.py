@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 from scipy.optimize import differential_evolution
 
-from benchmarks.harness import Measurement, seconds
+from benchmarks.harness import Finding, Measurement, seconds
 from case_studies.coal_transport import TARGETS, catalogue, table
 from fuzzrel.analysis import cheapest_design
 from fuzzrel.numerics import Array
@@ -79,15 +79,17 @@ def exact(target: float, mixed: bool) -> float:
     return cheapest_design(catalogue(DATA, mixed=mixed), target=target).value("cost")
 
 
-def run() -> Iterator[Measurement]:
+def run() -> Iterator[Measurement | Finding]:
     for mixed in (False, True):
         for target in TARGETS:
             least = exact(target, mixed)
             times, costs = zip(*(evolve(target, mixed, least, seed) for seed in range(SEEDS)), strict=True)
             reached = sum(cost <= least + 1e-9 for cost in costs)
             note = f"cost {least:.3f}, reached by {reached} of {SEEDS} seeds"
-            if 2 * reached < SEEDS:
-                note += f"; the median cost found is {statistics.median(costs):.3f}, so the ratio is a lower bound"
             work = f"Coal transport for {target}, {'versions mixed' if mixed else 'one version'}"
             ours = seconds(partial(exact, target, mixed))
-            yield Measurement(work, "scipy's differential evolution", ours, statistics.median(times), 10, note)
+            if 2 * reached > SEEDS:
+                yield Measurement(work, "scipy's differential evolution", ours, statistics.median(times), 10, note)
+            else:
+                rival = f"differential evolution has {statistics.median(costs):.3f} after {PATIENCE[mixed]:g} s"
+                yield Finding(work, f"cost {least:.3f} in {ours:.2g} s; {rival}")

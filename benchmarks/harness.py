@@ -28,6 +28,17 @@ class Measurement:
         return f"| {self.work} | {self.baseline} | {times} | {_ratio(speed_up)} | {verdict} | {self.note} |"
 
 
+@dataclass(frozen=True)
+class Finding:
+    """A row that has no ratio: a count, or a comparison in which the baseline did not reach the answer."""
+
+    work: str
+    note: str
+
+    def __str__(self) -> str:
+        return f"| {self.work} | – | – | – | – | – | {self.note} |"
+
+
 def _ratio(speed_up: float) -> str:
     factor = max(speed_up, 1 / speed_up)
     digits = f"{factor:,.0f}" if factor >= 100 else f"{factor:.3g}"

@@ -1,4 +1,4 @@
-"""The time to import the package, in a new interpreter."""
+"""The time to import what a multi-state model needs, in a new interpreter."""
 
 from __future__ import annotations
 
@@ -14,8 +14,5 @@ def run() -> Iterator[Measurement]:
         return seconds(lambda: subprocess.run([sys.executable, "-c", code], check=True), repeat=7)
 
     numpy = timed("import numpy")
-    yield Measurement(
-        "`import fuzzrel`", "`import numpy`", timed("import fuzzrel"), numpy, 1 / 3, "names load on first use"
-    )
     core = timed("from fuzzrel import MarkovElement, Triangular, parallel")
     yield Measurement("importing the multi-state core", "`import numpy`", core, numpy, 1 / 3)

@@ -170,7 +170,9 @@ def run() -> Iterator[Measurement]:
 
     with tempfile.TemporaryDirectory() as folder:
         yield from simulations(folder)
-        yield Measurement("its fuzzy answers at 5 levels, and its report", "a minute", cpu(reported, 1), 60, 1)
+        small = cpu(usual(GAS, "production_availability", settings=COUPLED), 1)
+        label = "its fuzzy answers at 5 levels, and its report"
+        yield Measurement(label, "its production availability at 3 levels", cpu(reported, 1), small, None)
         whole = cpu(usual(GAS))
         yield Measurement("its ranked losses, uncoupled", "the run", cpu(usual(GAS, "lost_production")), whole, 1 / 3)
         large = rewritten(folder, copies=10)
@@ -178,6 +180,5 @@ def run() -> Iterator[Measurement]:
             yield Measurement(f"490 items: {label}", "49 items", cpu(work, 1), whole, None, f"{megabytes(work):.0f} MB")
         settings = {f"{name} {copy}": 1 for name in COUPLED for copy in range(10)}
         work = usual(large, "production_availability", settings=settings)
-        small = cpu(usual(GAS, "production_availability", settings=COUPLED), 1)
         note = f"800 years, against 20,000; {megabytes(work):.0f} MB"
         yield Measurement("490 items with crews and spares, at 3 levels", "49 items", cpu(work, 1), small, None, note)

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 import fuzzrel as fr
+from benchmarks.harness import Finding
 from fuzzrel.io import read_model
 from fuzzrel.propagation.batches import simulates
 
@@ -46,11 +47,12 @@ def standing(name: str, result: fr.Result) -> Standing:
     return Standing(name, bool((np.isfinite(outer) | (outer == attained)).all()), bool(bounds.proved.all()))
 
 
-def run() -> Iterator[str]:
+def run() -> Iterator[Finding]:
     with warnings.catch_warnings(action="ignore"):
         found = [standing(*answer) for path in STARTERS for answer in answers(path)]
     for own in found:
         if not own.proved:
-            yield f"{own.name}: {'not proved' if own.enclosed else 'no outer bound'}"
+            yield Finding(own.name, "not proved" if own.enclosed else "no outer bound")
     enclosed, proved = sum(own.enclosed for own in found), sum(own.proved for own in found)
-    yield f"Of {len(found)} quantities that are not sampled, {enclosed} have an outer bound and {proved} are proved."
+    work = f"the {len(found)} quantities of the starters that are not sampled"
+    yield Finding(work, f"{enclosed} have an outer bound, and {proved} are proved")
