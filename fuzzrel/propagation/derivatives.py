@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from fuzzrel.numerics import Array
+from fuzzrel.propagation import special
 from fuzzrel.uncertainty.cuts import Cut
 from fuzzrel.uncertainty.ranges import magnitude, multiply, power, range_of, reciprocal
 
@@ -26,8 +27,8 @@ def of(function: np.ufunc, operands: Sequence[Cut], moving: Sequence[bool]) -> t
         return Cut(1.0 * surely, 1.0 * possibly), steps[: len(operands)]
     if name in _GAMMA:
         return _gamma(function, operands[0])
-    if name in ("gammainc", "gammaincc") and not moving[0]:
-        return _incomplete_gamma(function, operands[0][0], operands[1])
+    if name in special.RULES:
+        return special.RULES[name](*operands, moving=moving)
     if name not in _PARTIALS:
         raise TypeError(f"jets have no rule for {name}")
     if name in _POLES:  # −0 would put the pole on the wrong side
@@ -113,8 +114,10 @@ def _by_base(_: Cut, base: Cut, exponent: Cut) -> Cut:
     return multiply(exponent, power(base, Cut(exponent[0] - 1, exponent[1] - 1)))
 
 
-def _by_exponent(value: Cut, base: Cut, _: Cut) -> Cut:
-    return multiply(value, range_of(np.log, base))
+def _by_exponent(value: Cut, base: Cut, exponent: Cut) -> Cut:
+    """Use that x^p ln x is never below −1 / (e p), although the logarithm has no bound near 0."""
+    least, most = multiply(value, range_of(np.log, base))
+    return Cut(np.maximum(least, np.where(exponent[0] > 0, np.divide(-1 / math.e, exponent[0]), -np.inf)), most)
 
 
 def _share(a: Cut, b: Cut) -> Cut:
@@ -130,18 +133,6 @@ def _gamma(function: np.ufunc, x: Cut) -> tuple[Cut, list[Cut | None]]:
     value = Cut(function(np.clip(1.4616321449683623, low, x[1])), np.maximum(function(low), function(x[1])))
     slopes = (digamma(end) * (function(end) if function.__name__ == "gamma" else 1) for end in (low, x[1]))
     return value, [Cut(*slopes)]
-
-
-def _incomplete_gamma(function: np.ufunc, shape: Array, x: Cut) -> tuple[Cut, list[Cut | None]]:
-    """Use that the slope in x is a gamma density, with one peak. There is no rule for the shape."""
-    from scipy.special import gammaln, xlogy
-
-    ends = np.maximum(x[0], 0), np.minimum(x[1], 1e300)
-    left, right, peak = (np.exp(xlogy(shape - 1, y) - y - gammaln(shape)) for y in (*ends, np.clip(shape - 1, *ends)))
-    low, high, slope = function(shape, ends[0]), function(shape, ends[1]), Cut(np.minimum(left, right), peak)
-    if function.__name__ == "gammainc":
-        return Cut(low, high), [None, slope]
-    return Cut(high, low), [None, _times(-1, slope)]
 
 
 _GAMMA = {"gamma", "gammaln"}

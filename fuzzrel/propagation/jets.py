@@ -126,6 +126,14 @@ class Jet(NDArrayOperatorsMixin):
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> NoReturn:
         raise TypeError("a jet is not an array of numbers")
 
+    def unsure(self, where: Any) -> Jet:
+        """Return the same ranges, with no bound on the slopes `where` a condition holds."""
+        slopes = {
+            column: Cut(np.where(where, -np.inf, least), np.where(where, np.inf, most))
+            for column, (least, most) in self.slopes.items()
+        }
+        return Jet(self.low, self.high, slopes)
+
     def astype(self, dtype: Any) -> Jet:
         """Turn a condition into 0 and 1."""
         if np.dtype(dtype) != np.float64:

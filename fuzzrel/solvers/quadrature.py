@@ -72,7 +72,7 @@ def _split(left: Array, right: Array, entries: int) -> tuple[Array, Array]:
     return edges[:, :-1][wide], edges[:, 1:][wide]
 
 
-def integral(function: Curve, edges: ArrayLike, *, tolerance: float = 1e-10, inset: float = 0) -> Estimate:
+def integral(function: Curve, edges: ArrayLike, *, tolerance: float | Array = 1e-10, inset: float = 0) -> Estimate:
     """Integrate from the first of `edges` to the last, splitting panels until each entry meets `tolerance`.
 
     The tolerance is relative to the integral of the absolute value. Where it is out of reach the limits are wider.
@@ -96,8 +96,9 @@ def integral(function: Curve, edges: ArrayLike, *, tolerance: float = 1e-10, ins
             size = size + np.abs(areas[~rough]).sum(axis=0)
             left, right = _split(left[rough], right[rough], entries)
             at_once = _MOST_VALUES // (entries * len(_NODES))
-    if np.any(error > max(1e4 * tolerance, 1e-6) * size + 1e-290):
-        warnings.warn(f"an integral did not reach the relative accuracy {tolerance:g}", FuzzrelWarning, stacklevel=2)
+    if np.any(error > np.maximum(1e4 * tolerance, 1e-6) * size + 1e-290):
+        note = f"an integral did not reach the relative accuracy {np.max(tolerance):g}"
+        warnings.warn(note, FuzzrelWarning, stacklevel=2)
     return Estimate.within(total, error)
 
 

@@ -20,6 +20,13 @@ def first_true(
     fewer `bits` stop it sooner. Where the condition never holds the answer is `high`. `holds` gets the trial
     values with one more axis in front.
     """
+    return bracket(holds, shape, high=high, bits=bits)[1]
+
+
+def bracket(
+    holds: Callable[[Array], Array], shape: tuple[int, ...], *, high: ArrayLike = math.inf, bits: int = 64
+) -> tuple[Array, Array]:
+    """Return the last trial of `first_true` at which the condition failed, or 0, and its answer."""
     step = 4 if math.prod(shape) <= 64 else 1
     fractions = np.arange(1, 2**step).reshape(-1, *(1,) * len(shape))
     below = np.full(shape, -1, dtype=np.int64)
@@ -31,7 +38,7 @@ def first_true(
         with np.errstate(all="ignore"):
             reached = np.broadcast_to(holds(np.minimum(trials.view(float), np.finfo(float).max)), trials.shape)
         below = below + stride * np.logical_and.accumulate(~reached & (trials < top), axis=0).sum(axis=0)
-    return np.asarray(np.minimum(below + stride, top)).view(float)
+    return np.asarray(np.maximum(below, 0)).view(float), np.asarray(np.minimum(below + stride, top)).view(float)
 
 
 def least_real(holds: Callable[[Array], Array], shape: tuple[int, ...]) -> Array:

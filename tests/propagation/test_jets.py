@@ -19,6 +19,13 @@ FORMULAS = {
     "count of conditions": lambda x, y: (x > 0).astype(float) + (y > 0),
     "clip": lambda x, y: np.clip(x * y, -0.5, y + 4),
     "incomplete gamma": lambda x, y: special.gammainc(0.4, x * x) + special.gammaincc(2.5, np.exp(y)),
+    "shape of gamma": lambda x, y: special.gammainc(np.exp(x), np.exp(y)),
+    "shape of gamma's tail": lambda x, y: special.gammaincc(np.exp(x), y * y),
+    "gamma quantile": lambda x, y: special.gammaincinv(np.exp(x / 2), special.expit(y)),
+    "upper gamma quantile": lambda x, y: special.gammainccinv(np.exp(x / 2), special.expit(y)),
+    "normal tails": lambda x, y: special.erfcx(x) + special.log_ndtr(4 * y),
+    "xlogy": lambda x, y: special.xlogy(x, y * y),
+    "power near 0": lambda x, y: np.maximum(x, 0) ** (4.5 + y),
     "stack": lambda x, y: np.cumsum(np.stack([x, y, x * y], axis=-1), axis=-1)[..., 1:].sum(axis=-1),
     "product": lambda x, y: np.prod(np.stack([x, y, x + 1]), axis=0) + np.max(np.stack([x, y]), axis=0),
 }

@@ -10,10 +10,13 @@ import numpy as np
 from fuzzrel.errors import FuzzrelWarning
 from fuzzrel.models.core.sharing import Member
 from fuzzrel.models.lifetimes import Exponential, Lifetime, Weibull
+from fuzzrel.models.lifetimes.enclosures import moves, weighted
 from fuzzrel.models.lifetimes.hazards import bare, exposure_at
 from fuzzrel.numerics import Array
 from fuzzrel.propagation.directions import EITHER, FALLING, agree
+from fuzzrel.propagation.implicit import enclose_root
 from fuzzrel.propagation.inputs import Input, Point
+from fuzzrel.propagation.jets import Jet, as_jet
 from fuzzrel.solvers.roots import first_true
 
 _SMALL_FACTOR = 0.2  # a law that is solved numerically may round an R of 1e-40 to 0, which raised to this is 1e-8
@@ -71,18 +74,20 @@ class Proportional(Derived):
 
     def _exposure_at(self, at: Point, t: Array) -> Array:
         factor, exposure = at(self.factor), bare(self.law)._exposure_at(at, t)
-        if np.any((lost := np.isnan(exposure)) & (factor > 0) & (factor < _SMALL_FACTOR)):
+        if isinstance(exposure, Jet):
+            return factor * exposure
+        least, most = as_jet(factor).ends
+        if np.any((lost := np.isnan(exposure)) & (most > 0) & (least < _SMALL_FACTOR)):
             at.inexact = True
             text = f"{self.law!r} has no formula for its far tail, which a factor below {_SMALL_FACTOR} brings forward"
             warnings.warn(f"{text}; late reliabilities and means may be too low", FuzzrelWarning, stacklevel=1)
-        return np.where(factor > 0, factor * np.where(lost, np.inf, exposure), 0)  # a factor of 0 never fails
+        return weighted(factor, np.where(lost, np.inf, exposure))  # a factor of 0 never fails
 
     def hazard_at(self, at: Point, t: Array) -> Array:
         return at(self.factor) * self.law.hazard_at(at, t)
 
     def density_at(self, at: Point, t: Array) -> Array:
-        survival = self.tails_at(at, t)[0]
-        return np.where(survival > 0, survival * self.hazard_at(at, t), 0)
+        return weighted(self.tails_at(at, t)[0], self.hazard_at(at, t))
 
     def quantile_at(self, at: Point, p: Array) -> Array:
         return age_at(self, at, -np.log1p(-p))
@@ -105,6 +110,8 @@ def age_at(law: Lifetime, at: Point, exposure: Array) -> Array:
         return at(law._scale) * exposure ** (1 / at(law._shape))
     if isinstance(law, Proportional):
         return age_at(law.law, at, np.where(exposure > 0, exposure / at(law.factor), 0))
+    if isinstance(exposure, Jet) or moves(at, law.inputs):
+        return enclose_root(lambda t: exposure_at(law, at, t) - exposure)  # type: ignore[return-value]
     if np.max(exposure, initial=0) < 20:  # further out, a probability has too few digits to go by
         return law.quantile_at(at, -np.expm1(-exposure))
     shape = np.shape(exposure_at(law, at, np.zeros(np.shape(exposure))) + exposure)

@@ -14,6 +14,7 @@ from fuzzrel.models.ageing.hazards import Derived, age_at
 from fuzzrel.models.ageing.model import level_by_level
 from fuzzrel.models.core.structure import MOST_COPIES, Outline
 from fuzzrel.models.lifetimes import Exponential, Lifetime
+from fuzzrel.models.lifetimes.enclosures import weighted
 from fuzzrel.models.lifetimes.hazards import bare, exposure_at
 from fuzzrel.models.renewal import Sum
 from fuzzrel.numerics import Array, stack, whole
@@ -104,6 +105,16 @@ class Staged(Derived):
         states = chain.probabilities(paces, np.eye(self.stages + 1)[0], np.where(spent, 0, exposure))
         up, down = np.minimum(states[..., :-1].sum(axis=-1), 1), np.minimum(states[..., -1], 1)
         return np.where(spent, 0, up), np.where(spent, 1, down)
+
+    def density_at(self, at: Point, t: Array) -> Array:
+        from scipy.special import gammaln, xlogy
+
+        if self.paces_at(at) is not None:
+            return super().density_at(at, t)
+        t = np.maximum(t, 1e-200)
+        clock = np.minimum(self.pace * exposure_at(self.law, at, t), 1e300)
+        last_stage = np.exp(xlogy(self.stages - 1, clock) - clock - gammaln(self.stages))
+        return weighted(last_stage, self.pace * self.law.hazard_at(at, t))
 
     def quantile_at(self, at: Point, p: Array) -> Array:
         from scipy.special import gammaincinv

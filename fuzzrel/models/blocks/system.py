@@ -23,6 +23,7 @@ from fuzzrel.models.core.sharing import Member
 from fuzzrel.models.core.structure import Outline, Structure
 from fuzzrel.models.core.wiring import Wiring, bottom_up, level, structure_of
 from fuzzrel.models.lifetimes import Lifetime
+from fuzzrel.models.lifetimes.enclosures import MOST_DECISIVE, narrowed
 from fuzzrel.models.parts.logic import Logic, numbered
 from fuzzrel.models.parts.paths import Wired
 from fuzzrel.numerics import Array
@@ -242,10 +243,19 @@ class BlockDiagram(Block):
             return least if np.allclose(least, most, 1e-9, 0) else Lifetime.density_at(self, at, t)
 
         if isinstance(at, Ranges):
-            return self.tails_at(at, t)[0] * self.hazard_at(at, t) if self._in_series else super().density_at(at, t)
+            return self._enclosed_density(at, t)
         return in_batches(
             density, at, self.inputs, np.maximum(t, 1e-200), size=max(_CELLS // 8 // len(self._plan.steps), 16)
         )
+
+    def _enclosed_density(self, at: Point, t: Array) -> Array:
+        """The chain rule gives slopes, and the slope of F in time gives the narrower range."""
+        if self._in_series:
+            return self.tails_at(at, t)[0] * self.hazard_at(at, t)
+        close, t = super().density_at(at, t), np.maximum(t, 1e-200)
+        if max(len(step.members) for step in self._plan.steps) > MOST_DECISIVE:
+            return close
+        return narrowed(self._plan.frequency(lambda x: x.tails_at(at, t), lambda x: x.density_at(at, t)), close)
 
     def sample_at(self, at: Point, rng: np.random.Generator, shape: tuple[int, ...]) -> Array:
         """Draw each part's life and combine them. Of many copies, only the failure that ends their gate is drawn."""

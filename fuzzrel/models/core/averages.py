@@ -3,31 +3,30 @@
 from __future__ import annotations
 
 import math
-import warnings
 from collections import Counter
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from fuzzrel.errors import FuzzrelWarning, LimitError, ModelError, listed
+from fuzzrel.errors import LimitError, ModelError, listed
 from fuzzrel.models.core.part import Calendar, Part
 from fuzzrel.models.core.points import in_batches
 from fuzzrel.numerics import Array, Estimate
 from fuzzrel.propagation.directions import EITHER, UNKNOWN
 from fuzzrel.propagation.inputs import Input, Point
-from fuzzrel.propagation.jets import Jet, as_jet
+from fuzzrel.propagation.integrals import enclose_integral
+from fuzzrel.propagation.jets import Jet
 from fuzzrel.propagation.problem import Ranges
 from fuzzrel.propagation.quantity import Quantity, accepted, variables_of
 from fuzzrel.propagation.slopes import BySlopes
 from fuzzrel.solvers.quadrature import integral_across, integral_over_time, time_scale
-from fuzzrel.uncertainty.cuts import Cut
 
 MOST_JUMPS = 200_000
 MOST_CYCLES = 2_000  # of any one calendar, within the period that it shares with others
-_JET_TOLERANCE = 1e-5  # an error in the ranges of slopes shrinks with the box
 _BATCH = 32  # points that are integrated together
 LONG_RUN = np.array(np.inf)
 UNSEEN = np.array([np.nan])
@@ -248,20 +247,11 @@ def _over_groups(
 def _integral(
     at: Point, along: Callable[[Array], Any], start: float, end: float, jumps: Array, shape: tuple[int, ...]
 ) -> Any:
-    """Integrate a batch of curves. Of a jet, the ends of the ranges of the value and its slopes are, outwards."""
+    """Integrate a batch of curves, or of their jets."""
     if not isinstance(first := along(np.array([end])), Jet):
         return accepted(at, integral_across(lambda t: np.broadcast_to(along(t), (len(t), *shape)), start, end, jumps))
-    columns = list(first.slopes)
-
-    def ends(t: Array) -> Array:
-        jet = as_jet(along(t))
-        ranges = [jet.ends, *(jet.slopes.get(column, (0.0, 0.0)) for column in columns)]
-        return np.stack([np.broadcast_to(side, (len(t), *shape)) for pair in ranges for side in pair], axis=1)
-
-    with warnings.catch_warnings(action="ignore", category=FuzzrelWarning):  # a rough integral only widens the ranges
-        found = integral_across(ends, start, end, jumps, tolerance=_JET_TOLERANCE)
-    value, *slopes = map(Cut, found.low[::2], found.high[1::2])
-    return Jet(*value, dict(zip(columns, slopes, strict=True)))
+    rule = partial(integral_across, start=start, end=end, jumps=jumps)
+    return enclose_integral(along, rule, np.broadcast_to(first, (1, *shape)))
 
 
 def calendars_of(parts: Iterable[tuple[Part, int]]) -> dict[Part, int]:

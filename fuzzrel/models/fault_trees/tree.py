@@ -29,6 +29,8 @@ from fuzzrel.models.fault_trees.dynamic.bounds import by_modules
 from fuzzrel.models.fault_trees.gates import STATIC, Gate, bottom_up, flatten
 from fuzzrel.models.fault_trees.laws import Unquantified
 from fuzzrel.models.lifetimes import Lifetime
+from fuzzrel.models.lifetimes.enclosures import MOST_DECISIVE, moves, narrowed, weighted
+from fuzzrel.models.parts.enclosure import differences
 from fuzzrel.models.parts.importance import importance_of
 from fuzzrel.models.parts.item import OF_LIVES, OF_STATES, Item, one_time
 from fuzzrel.models.parts.paths import Wired, followed
@@ -346,9 +348,12 @@ class FaultTree(Item):
         return self.logic.states_at(at, t, restored=False)
 
     def density_at(self, at: Point, t: Array) -> Array:
-        slopes = self.logic.diagram.gradient(*self.logic.chances_at(at, t, restored=False))
-        pairs = zip(slopes, self.logic.laws, strict=True)
-        return sum((np.where(slope != 0, slope * law.density_at(at, t), 0) for slope, law in pairs), np.zeros(()))
+        logic, enclosing = self.logic, moves(at, self.inputs)
+        if enclosing and len(logic.laws) > MOST_DECISIVE:
+            return super().density_at(at, t)
+        pairs = zip(differences(logic.diagram, *logic.chances_at(at, t, restored=False)), logic.laws, strict=True)
+        density = sum((weighted(slope, law.density_at(at, t)) for slope, law in pairs), np.zeros(()))
+        return narrowed(density, super().density_at(at, t)) if enclosing else density
 
     def sample_at(self, at: Point, rng: np.random.Generator, shape: tuple[int, ...]) -> Array:
         logic = self.logic

@@ -9,6 +9,7 @@ import numpy as np
 
 from fuzzrel.errors import ModelError
 from fuzzrel.models.core.part import Markov
+from fuzzrel.models.lifetimes.enclosures import FAR_TAIL, moves, tails_of_log_exposure, weighted
 from fuzzrel.models.lifetimes.lifetime import Lifetime
 from fuzzrel.numerics import Array, stack
 from fuzzrel.propagation.directions import EITHER, FALLING, RISING
@@ -107,6 +108,8 @@ class Weibull(Lifetime):
         return Weibull(slope, factor ** (-1 / slope))
 
     def tails_at(self, at: Point, t: Array) -> tuple[Array, Array]:
+        if moves(at, self.inputs) and not isinstance(t, Jet) and np.all((t > 0) & (t < np.inf)):
+            return tails_of_log_exposure(at(self._shape) * np.log(t / at(self._scale)))  # type: ignore[arg-type]
         exposure = self._exposure_at(at, t)
         return np.exp(-exposure), -np.expm1(-exposure)
 
@@ -114,8 +117,7 @@ class Weibull(Lifetime):
         return (t / at(self._scale)) ** at(self._shape)
 
     def density_at(self, at: Point, t: Array) -> Array:
-        survival = self.tails_at(at, t)[0]
-        return np.where(survival > 0, self.hazard_at(at, t) * survival, 0)
+        return weighted(self.tails_at(at, t)[0], self.hazard_at(at, t))
 
     def hazard_at(self, at: Point, t: Array) -> Array:
         shape, scale = at(self._shape), at(self._scale)
@@ -181,7 +183,9 @@ class Gamma(Lifetime):
         fraction = x + 41 - shape
         for n in range(20, 0, -1):  # Legendre's continued fraction, for the far tail where R underflows
             fraction = x + 2 * n - 1 - shape - n * (n - shape) / fraction
-        return np.where(self.tails_at(at, t)[0] > 1e-250, super().hazard_at(at, t), fraction / t)
+        survival = self.tails_at(at, t)[0]
+        near = survival.high > FAR_TAIL if isinstance(survival, Jet) else survival > 1e-250
+        return np.where(near, super().hazard_at(at, t), fraction / t)
 
     def _far_exposure_at(self, at: Point, t: Array) -> Array:
         from scipy.special import gammaln

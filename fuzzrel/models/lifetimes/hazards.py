@@ -7,6 +7,7 @@ import numpy as np
 from fuzzrel.models.lifetimes.lifetime import Lifetime
 from fuzzrel.numerics import Array
 from fuzzrel.propagation.inputs import Point
+from fuzzrel.propagation.jets import Jet
 
 
 def bare(law: Lifetime) -> Lifetime:
@@ -19,4 +20,6 @@ def bare(law: Lifetime) -> Lifetime:
 def exposure_at(law: Lifetime, at: Point, t: Array) -> Array:
     """Return the cumulative hazard, −ln R; inf where that is too great to be known."""
     exposure = bare(law)._exposure_at(at, t)
+    if isinstance(exposure, Jet):
+        return exposure
     return np.where(np.isnan(exposure), np.inf, exposure)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import functools
 from collections.abc import Callable, Collection, Mapping
 from functools import partial
@@ -18,10 +19,12 @@ from fuzzrel.models.core.knowledge import Knowledge
 from fuzzrel.models.core.part import Flows, Part
 from fuzzrel.models.core.points import in_batches
 from fuzzrel.models.core.questions import Question, Questions, finite_times
+from fuzzrel.models.lifetimes import enclosures
+from fuzzrel.models.lifetimes.enclosures import FAR_TAIL, exposure_of, moves, weighted
 from fuzzrel.numerics import Array, Estimate, floats, stack, whole
 from fuzzrel.propagation.directions import EITHER, FALLING, RISING, UNKNOWN, Direction
 from fuzzrel.propagation.inputs import Input, Point, renamed
-from fuzzrel.propagation.jets import Jet
+from fuzzrel.propagation.jets import Jet, as_jet
 from fuzzrel.propagation.quantity import Quantity, Ranking, accepted, time_axis
 from fuzzrel.propagation.result import Result
 from fuzzrel.propagation.simplex import Simplex
@@ -140,6 +143,9 @@ class Lifetime(Part):
     def density_at(self, at: Point, t: Array) -> Array:
         """Return the density; by default from differences of the smaller tail."""
         t = np.maximum(t, 1e-200)
+        if moves(at, self.inputs):
+            with contextlib.suppress(TypeError):  # the law takes no jet for a time
+                return enclosures.density(self, at, t)  # type: ignore[return-value]
         pairs = [[self.tails_at(at, t * (1 + side * k * _STEP)) for side in (-1, 1)] for k in (1, 2, 3)]
         late = pairs[0][0][0] < pairs[0][0][1]
         near, middle, far = (np.where(late, a[0] - b[0], b[1] - a[1]) / (_STEP * t) for a, b in pairs)
@@ -155,7 +161,10 @@ class Lifetime(Part):
     def _exposure_at(self, at: Point, t: Array) -> Array:
         """Return the cumulative hazard, −ln R; NaN where R has underflowed and the law has no formula for its tail."""
         survival, failure = self.tails_at(at, t)
-        exposure = np.where(failure < 0.5, -np.log1p(-failure), -np.log(survival))
+        exposure = exposure_of(survival, failure)
+        if isinstance(survival, Jet):
+            formula = as_jet(self._far_exposure_at(at, t))
+            return np.where((survival.high < FAR_TAIL) & np.isfinite(formula.low), formula, exposure)
         far = (survival < 1e-290) & np.isfinite(t)
         return np.where(far, self._far_exposure_at(at, t), exposure) if far.any() else exposure
 
@@ -165,6 +174,8 @@ class Lifetime(Part):
 
     def quantile_at(self, at: Point, p: Array) -> Array:
         """Return the least time at which F reaches `p`."""
+        if moves(at, self.inputs):
+            return enclosures.quantile(self, at, p, 1 - p)  # type: ignore[return-value]
 
         def reached(t: Array) -> Array:
             survival, failure = self.tails_at(at, t)
@@ -174,6 +185,8 @@ class Lifetime(Part):
 
     def upper_quantile_at(self, at: Point, q: Array) -> Array:
         """Return the least time at which R is down to `q`, which may be too small to take from 1."""
+        if moves(at, self.inputs):
+            return enclosures.quantile(self, at, 1 - q, q)  # type: ignore[return-value]
         return first_true(lambda t: self.tails_at(at, t)[0] <= q, np.shape(self.tails_at(at, np.ones(()))[0] + q))
 
     def clusters_at(self, at: Point) -> list[tuple[Array, Array]]:
@@ -187,7 +200,7 @@ class Lifetime(Part):
 
     def moment_at(self, at: Point, order: int) -> Array:
         """Return the mean of T to the power `order`."""
-        return self._integral(at, lambda at, t: order * _weighted(self.tails_at(at, t)[0], t ** (order - 1)))
+        return self._integral(at, lambda at, t: order * weighted(self.tails_at(at, t)[0], t ** (order - 1)))
 
     def mean_until_at(self, at: Point, t: Array) -> Array:
         """Return the integral of R from 0 to `t`."""
@@ -195,6 +208,8 @@ class Lifetime(Part):
 
     def mean_beyond_at(self, at: Point, t: Array) -> Array:
         """Return the integral of R from `t` on, in its own right: the mean by which a life outlasts `t`."""
+        if moves(at, self.inputs):
+            return np.maximum(self.moment_at(at, 1) - self.mean_until_at(at, t), 0)
 
         def batch(at: Point, start: Array) -> Array:
             def survival(later: Array) -> Array:
@@ -206,11 +221,13 @@ class Lifetime(Part):
 
     def variance_at(self, at: Point) -> Array:
         """Return the variance, by an integral about the mean, which cancels no digits."""
+        if moves(at, self.inputs):
+            return enclosures.variance(self, at)  # type: ignore[return-value]
 
         def about(at: Point, mean: Array) -> Array:
             def deviation(t: Array) -> Array:
                 survival, failure = self.tails_at(at, t)
-                return 2 * _weighted(np.where(t < centre, failure, survival), np.abs(t - centre))
+                return 2 * weighted(np.where(t < centre, failure, survival), np.abs(t - centre))
 
             centre = np.where(np.isfinite(mean) & (mean > 0), mean, 1)
             return np.where(centre == mean, accepted(at, integral_over_time(deviation, centre)), mean)
@@ -316,6 +333,9 @@ class Lifetime(Part):
                 raise ModelError(child.called, None, fix)
 
     def _integral(self, at: Point, integrand: Callable[[Point, Array], Array], until: ArrayLike = np.inf) -> Array:
+        if moves(at, self.inputs) or isinstance(until, Jet):
+            return enclosures.integral(self, at, integrand, until)  # type: ignore[return-value]
+
         def batch(at: Point, until: Array) -> Array:
             scale = time_scale(lambda t: self.tails_at(at, t)[0], until.shape)
             return accepted(at, integral_over_time(lambda t: integrand(at, t), scale, until))
@@ -368,8 +388,3 @@ def _checked_tails(tails_at: Callable[..., Any]) -> Callable[..., Any]:
 def brief(value: Any) -> str:
     """Write the value of an input, and a result by its name alone."""
     return f"{value:.15g}" if isinstance(value, float) else value.name if isinstance(value, Result) else repr(value)
-
-
-def _weighted(probability: Array, weight: Array) -> Array:
-    """Multiply, with no weight too great for a probability of 0."""
-    return np.where(probability > 0, probability * weight, 0)

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from fuzzrel.errors import ModelError
+from fuzzrel.models.lifetimes.enclosures import weighted
 from fuzzrel.models.lifetimes.lifetime import Lifetime
 from fuzzrel.models.lifetimes.wrapped import as_lifetime
 from fuzzrel.numerics import Array
@@ -43,7 +44,7 @@ class Mixture(Lifetime):
 
     def _blend(self, at: Point, measure: Callable[[Lifetime], Array]) -> Any:
         pairs = zip(map(at, self._weights), map(measure, self._laws), strict=True)
-        return sum(np.where(weight > 0, weight * value, 0) for weight, value in pairs)
+        return sum(weighted(weight, value) for weight, value in pairs)
 
     def tails_at(self, at: Point, t: Array) -> tuple[Array, Array]:
         tails = [(at(weight), *law.tails_at(at, t)) for weight, law in zip(self._weights, self._laws, strict=True)]
