@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Iterator
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -12,9 +11,9 @@ import numpy as np
 import fuzzrel as fr
 from benchmarks.harness import Finding
 from fuzzrel.io import read_model
+from fuzzrel.io.starters import Starter, starters
 from fuzzrel.propagation.batches import simulates
 
-STARTERS = sorted((Path(fr.__file__).parent / "examples").glob("*.*"))
 ALPHAS = np.array([0, 0.5, 1])
 TIME = 1.0  # for a quantity that needs one, where the file names none
 
@@ -27,17 +26,17 @@ class Standing(NamedTuple):
     proved: bool
 
 
-def answers(path: Path) -> Iterator[tuple[str, fr.Result]]:
+def answers(name: str, starter: Starter) -> Iterator[tuple[str, fr.Result]]:
     """Yield each quantity that a starter answers without sampling."""
-    opened = read_model(path)
+    opened = read_model(*starter.files, spread=starter.spread)
     for quantity in opened.quantities:
-        for t in (None, TIME):
+        for t in (starter.time, TIME):
             try:
                 (result,) = opened.results(quantity, t=t)
             except fr.errors.FuzzrelError:
                 continue
             if not result.random and not simulates(result._space.quantity):
-                yield f"{path.stem}: {quantity}", result
+                yield f"{name}: {quantity}", result
             break
 
 
@@ -49,7 +48,7 @@ def standing(name: str, result: fr.Result) -> Standing:
 
 def run() -> Iterator[Finding]:
     with warnings.catch_warnings(action="ignore"):
-        found = [standing(*answer) for path in STARTERS for answer in answers(path)]
+        found = [standing(*answer) for own in starters().items() for answer in answers(*own)]
     for own in found:
         if not own.proved:
             yield Finding(own.name, "not proved" if own.enclosed else "no outer bound")

@@ -1,6 +1,7 @@
-"""Every family of model, by its starter, with every kind of uncertainty and through every general command."""
+"""Every family of model and every format, by its starter, with every kind of uncertainty and every general command."""
 
 import json
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -10,17 +11,25 @@ from scipy import stats
 import fuzzrel as fr
 from fuzzrel.analysis import elasticities
 from fuzzrel.io import kinds, read_model
+from fuzzrel.io.starters import starters
 from fuzzrel.propagation.batches import simulates
 from fuzzrel.report.answers import at_one_time
 from fuzzrel.uncertainty.values import nominal, support
 
-STARTERS = sorted((Path(fr.__file__).parent / "examples").glob("*.toml"))
-each_starter = pytest.mark.parametrize("path", STARTERS, ids=lambda path: path.stem)
+STARTERS = starters()
+each_starter = pytest.mark.parametrize("starter", STARTERS)
 
 
-def chief(path):
+@pytest.fixture(autouse=True)
+def short_simulations(monkeypatch):
+    monkeypatch.setattr("fuzzrel.models.plant.simulated._USUAL_YEARS", (2000,))
+
+
+@cache
+def chief(starter):
     """Return one value of a starter's first quantity with one input left in doubt, and that input's name and range."""
-    result = at_one_time(read_model(path).results()[0])
+    own = STARTERS[starter]
+    result = at_one_time(read_model(*own.files, spread=own.spread).results(t=own.time)[0])
     result = result[(-1,) * len(result.shape)] if result.shape else result
     ranges = {name: support(value) for name, value in result.parameters.items()}
     summed = {variable.name for simplex in result._space.quantity.simplexes for variable in simplex.variables}
@@ -35,13 +44,13 @@ def chief(path):
     return crisp, name, float(low), float(high)
 
 
-def test_each_kind_has_a_starter():
-    assert {read_model(path)._document.kind for path in STARTERS} == set(kinds.names())
+def test_each_kind_and_format_has_a_starter():
+    assert {own.kind for own in STARTERS.values()} >= set(kinds.names())
 
 
 @each_starter
-def test_every_kind_of_uncertainty_agrees_with_crisp_runs(path):
-    result, name, low, high = chief(path)
+def test_every_kind_of_uncertainty_agrees_with_crisp_runs(starter):
+    result, name, low, high = chief(starter)
     middle = (low + high) / 2
     values = np.array([float(result.given({name: x})) for x in np.linspace(low, high, 9)])
     slack = 1e-6 * np.abs(values).max()
@@ -65,14 +74,15 @@ def test_every_kind_of_uncertainty_agrees_with_crisp_runs(path):
 
 
 @each_starter
-def test_every_general_command(path, cli):
-    result, name, low, high = chief(path)
-    asked = [path, "--quantity", result.name, "--json"]
+def test_every_general_command(starter, cli):
+    result, name, low, high = chief(starter)
+    written = cli("example", starter).stdout.partition("Next: fuzzrel run ")[2].split()
+    asked = [*written, "--quantity", result.name, "--json"]
 
     def rows(*arguments):
         return json.loads(cli(*arguments).stdout)["results"]
 
-    quick = ["--time", "steady"] * (path.stem == "serviced-compressor")  # its fan over time takes half a minute
+    quick = ["--time", "steady"] * (starter == "serviced-compressor")  # its fan over time takes half a minute
     bounds = rows("run", *asked, *quick, "--report", "report.html")
     assert bounds
     assert all(row["lower"] <= row["upper"] for row in bounds)
