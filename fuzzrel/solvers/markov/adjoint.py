@@ -13,7 +13,6 @@ import numpy as np
 
 from fuzzrel.numerics import Array
 from fuzzrel.solvers.markov.layout import Block, StiffError
-from fuzzrel.solvers.markov.limit import Limit
 from fuzzrel.solvers.markov.measure import Measure, Rated
 from fuzzrel.solvers.markov.settling import Uniformised
 
@@ -52,16 +51,15 @@ def _slopes(rated: Rated, factors: Array, start: Array, final: Array, income: Ar
     chain, rates = rated.chain, rated.rates.each(factors)
     layout = chain.layout(rates, start)
     if math.isfinite(time):
-        block = Block(chain, layout.used, layout.moving | (layout.reached & (income != 0)))
-        return _until(block, rates, start, final, income, time)
-    limit = Limit(layout, rates, start)
+        return _until(layout.earning(income), rates, start, final, income, time)
+    limit = chain.limit(rates, start)
     worth = limit.worth(final, income)
     by_rates = (limit.spent + limit.distribution)[chain.sources] * worth.gains
     return _Slopes(by_rates, limit.distribution, limit.spent, worth.states)
 
 
 def _until(block: Block, rates: Array, start: Array, final: Array, income: Array, time: float) -> _Slopes:
-    chain, own, clock = block.chain, block.states, Uniformised(block, rates, least=1e-30)
+    chain, own, clock = block.chain, block.states, Uniformised(block, rates, least=1e-30, slack=1e-30)
     nodes, weights = _graded(time, clock.speed)
     if len(nodes) * block.size > _MOST_HELD:
         raise StiffError

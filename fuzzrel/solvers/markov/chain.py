@@ -6,8 +6,9 @@ Every method adds, multiplies and divides numbers that are not negative, so a ti
 from __future__ import annotations
 
 import math
+from collections.abc import Callable, Hashable
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,12 +16,17 @@ from numpy.typing import ArrayLike
 from fuzzrel.errors import LimitError
 from fuzzrel.numerics import Array
 from fuzzrel.solvers.markov import reduction, settling, transient
-from fuzzrel.solvers.markov.layout import Layout, StiffError
+from fuzzrel.solvers.markov.layout import Block, Layout, StiffError
 from fuzzrel.solvers.markov.limit import Limit
 from fuzzrel.solvers.markov.two_states import two_states
 
 MOST_STATES = 1_000_000
 MOST_BATCHED_STATES = 150  # larger chains are solved one point at a time, on sparse arrays
+_MOST_KEPT = 4  # of each kind of work that a chain keeps
+_MOST_KEPT_STATES = 200_000  # of a chain whose factors are kept
+_MOST_KEPT_CELLS = 2**21  # times × states of a course that is kept
+
+_Kept = TypeVar("_Kept")
 
 
 class Chain:
@@ -42,13 +48,19 @@ class Chain:
             raise LimitError("states", size, f"is above the limit of {MOST_STATES:,}; merge states that behave alike")
         self.size = size
         self.sources, self.targets = np.asarray(sources, dtype=np.intp), np.asarray(targets, dtype=np.intp)
-        self._layouts: dict[bytes, Layout] = {}
+        self._layouts: dict[Hashable, Layout] = {}
+        self._parts: dict[Hashable, Chain] = {}
+        self._limits: dict[Hashable, Limit] = {}
+        self._courses: dict[Hashable, settling.Passed] = {}
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Chain, (self.size, self.sources, self.targets)
 
-    def probabilities(self, rates: ArrayLike, initial: ArrayLike, t: ArrayLike) -> Array:
-        """Return the distribution at time `t`, which broadcasts against the leading axes. Time inf is the long run."""
+    def probabilities(self, rates: ArrayLike, initial: ArrayLike, t: ArrayLike, *, stiff: bool = False) -> Array:
+        """Return the distribution at time `t`, which broadcasts against the leading axes. Time inf is the long run.
+
+        The quick sparse methods are not tried on a chain that is known to be too `stiff` for them.
+        """
         rates, initial, t = (np.asarray(array, dtype=float) for array in (rates, initial, t))
         if self.size == 2:
             return self._two_states(rates, initial, t)
@@ -59,7 +71,7 @@ class Chain:
             return np.zeros((*shape, self.size))
         times = np.broadcast_to(t, shape).transpose(order).reshape(math.prod(own), -1)
         times = times[:1] if t.size == times.shape[1] else times
-        solve = self._solve if self.size <= MOST_BATCHED_STATES else self._solve_each
+        solve = self._solve if stiff or self.size <= MOST_BATCHED_STATES else self._solve_each
         found = solve(_columns(rates, own), _columns(initial, own), times)
         return found.reshape(self.size, *(shape[axis] for axis in order)).transpose(*np.argsort(order) + 1, 0)
 
@@ -76,11 +88,25 @@ class Chain:
     def layout(self, rates: Array, initial: Array) -> Layout:
         """Return what the graph tells at one point. It is kept for the next with the same moves and first states."""
         used, first = rates > 0, initial > 0
-        if (key := np.packbits(np.concatenate([used, first])).tobytes()) not in self._layouts:
-            if len(self._layouts) > 3:
-                self._layouts.clear()
-            self._layouts[key] = Layout(self, used, first)
-        return self._layouts[key]
+        key = np.packbits(np.concatenate([used, first])).tobytes()
+        return _kept(self._layouts, key, lambda: Layout(self, used, first))
+
+    def part(self, moves: Array) -> Chain:
+        """Return the chain of the marked `moves`. Measures that stop in the same states get one, and share its work."""
+        key = np.packbits(moves).tobytes()
+        return _kept(self._parts, key, lambda: Chain(self.size, self.sources[moves], self.targets[moves]))
+
+    def limit(self, rates: Array, initial: Array) -> Limit:
+        """Return the long run at one point. Its factors are kept for the gradient, and for other measures there."""
+        store = self._limits if self.size <= _MOST_KEPT_STATES else {}
+        rates, initial = rates.copy(), initial.copy()
+        return _kept(store, _digest(rates, initial), lambda: Limit(self.layout(rates, initial), rates, initial), most=1)
+
+    def course(self, block: Block, rates: Array, initial: Array, times: Array, slack: float = 0) -> settling.Passed:
+        """Return the course up to finite times at one point. It is kept for other measures there."""
+        store = self._courses if len(times) * self.size <= _MOST_KEPT_CELLS else {}
+        key = _digest(block.states, rates, initial, times), slack
+        return _kept(store, key, lambda: settling.course(block, rates, initial, times, slack))
 
     @cached_property
     def leaving(self) -> Any:
@@ -129,9 +155,9 @@ class Chain:
             for chosen in filter(np.any, (steady, ~steady)):
                 try:
                     if chosen is steady:
-                        out[chosen] = Limit(layout, own, start).distribution
+                        out[chosen] = self.limit(own, start).distribution
                     else:
-                        out[chosen] = settling.distribution(layout, own, start, t[chosen])
+                        out[chosen] = self.course(layout.live, own, start, t[chosen]).at
                 except StiffError:
                     out[chosen] = self._solve(own[:, None], start[:, None], t[None, chosen])[:, 0].T
         return found.transpose(2, 0, 1)
@@ -145,6 +171,21 @@ class Chain:
         with np.errstate(over="ignore"):
             up, down = two_states(into[0], into[1], t, start[..., 1], start[..., 0])
         return np.moveaxis(np.array([down, up]), 0, -1)
+
+
+def _kept(store: dict[Hashable, _Kept], key: Hashable, make: Callable[[], _Kept], most: int = _MOST_KEPT) -> _Kept:
+    """Look a piece of work up, or else do it and keep it in place of the oldest."""
+    if (found := store.get(key)) is None:
+        for old in list(store)[: max(len(store) + 1 - most, 0)]:
+            store.pop(old, None)
+        found = store[key] = make()
+    return found
+
+
+def _digest(*arrays: Array) -> bytes:
+    from hashlib import sha256
+
+    return b"".join(sha256(np.ascontiguousarray(array)).digest() for array in arrays)
 
 
 def _columns(vectors: Array, shape: tuple[int, ...]) -> Array:

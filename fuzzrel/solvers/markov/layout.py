@@ -74,6 +74,11 @@ class Layout:
         """The states that have a way out."""
         return Block(self.chain, self.used, self.moving)
 
+    def earning(self, income: Array) -> Block:
+        """Return the states that have a way out or an `income`."""
+        resting = self.reached & ~self.moving & (income != 0)
+        return Block(self.chain, self.used, self.moving | resting) if resting.any() else self.live
+
     @cached_property
     def passing(self) -> Block:
         """The states that are left for good, sooner or later."""

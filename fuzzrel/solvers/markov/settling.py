@@ -3,6 +3,10 @@
 If one step multiplies every entry of a vector by a factor between a and b, then so does each later step (Collatz,
 1942; Wielandt, 1950). Once a and b are close, the rest of the series is therefore geometric, to a known relative
 error in every entry, however small the entry is. This holds whether or not probability leaks away.
+
+The rarest states settle last, often long after the others. A step adds nothing to the sum of a distribution, so
+entries that stray from the common factor by d in all move the distribution k steps later by at most k d. That is
+allowed up to a `slack`.
 """
 
 from __future__ import annotations
@@ -13,7 +17,7 @@ import numpy as np
 
 from fuzzrel.errors import LimitError
 from fuzzrel.numerics import Array, chunks
-from fuzzrel.solvers.markov.layout import Block, Layout, StiffError
+from fuzzrel.solvers.markov.layout import Block, StiffError
 from fuzzrel.solvers.markov.transient import MOST_STEP_WORK, MOST_STIFF_STATES, terms
 
 _TOLERANCE = 1e-9  # of the geometric tail
@@ -30,16 +34,26 @@ class Course(NamedTuple):
     integral: Array
 
 
+class Passed(NamedTuple):
+    """The distribution `at` each time, the time `spent` in each state of a block, and the `slack` that was taken."""
+
+    at: Array
+    spent: Array
+    slack: float
+
+
 class Uniformised:
     """A block of states as a chain that steps at the ticks of one Poisson clock, of the rate `speed`.
 
-    Numbers of steps whose probability is not above `least` may be left out.
+    Numbers of steps whose probability is not above `least` may be left out. Stopping early may put the entries off by
+    `slack` times the greatest first one in all, and those of an integral by as much for each unit of time.
     """
 
-    def __init__(self, block: Block, rates: Array, least: float = 0) -> None:
+    def __init__(self, block: Block, rates: Array, *, least: float = 0, slack: float = 0) -> None:
         from scipy import sparse
 
-        moves, self._least = block.matrix(rates), least
+        moves, self._least, self._slack = block.matrix(rates), least, slack
+        self.slack_taken = 0.0
         exits = moves.sum(axis=1) + block.leak(rates)
         self.speed = max(float(exits.max(initial=0)) * (1 + 1 / 32), 1e-300)
         self._step = moves / self.speed + sparse.diags_array(1 - exits / self.speed, format="csr")
@@ -61,7 +75,8 @@ class Uniformised:
         most, x, summed = float(jumps.max()), first / scale, np.zeros(len(times))
         so_far, begun = np.zeros(len(x)), np.zeros(len(times), dtype=bool)  # a far time takes the first steps whole
         steps = np.empty((int(np.clip(2**22 // len(x), 8, 64)), len(x)))
-        for block in chunks(terms(most, len(x)) + len(steps), len(steps)):
+        needed = terms(most, len(x)) + len(steps)
+        for block in chunks(needed, len(steps)):
             for row in steps:
                 row[:], x = x, step @ x
             done = block.start + len(steps)
@@ -73,7 +88,8 @@ class Uniformised:
                 at[rows] += exactly[rows] @ steps
                 integral[rows] += beyond[rows] @ steps
             so_far += steps.sum(axis=0)
-            if (decay := _settled(steps[-1], x, most)) is not None:
+            if (decay := _settled(steps[-1], x, most, self._slack / needed)) is not None:
+                self.slack_taken = self._slack
                 rest, kept, lasting = geometric_tail(jumps, done, decay)
                 summed += rest
                 integral[~begun] = so_far
@@ -85,13 +101,13 @@ class Uniformised:
         return Course(at * (scale / summed)[:, None], integral * (scale / self.speed))
 
 
-def distribution(layout: Layout, rates: Array, start: Array, times: Array) -> Array:
-    """Return the probabilities at finite times, as (times, states)."""
-    live = layout.live
-    course = Uniformised(live, rates).forward(start[live.states], times)
-    found = np.array([start + live.outflow(rates, spent) for spent in course.integral])
-    found[:, live.states] = course.at
-    return found
+def course(block: Block, rates: Array, start: Array, times: Array, slack: float = 0) -> Passed:
+    """Follow a distribution whose `block` holds all states with a way out."""
+    clock = Uniformised(block, rates, slack=slack)
+    own = clock.forward(start[block.states], times)
+    found = np.array([start + block.outflow(rates, spent) for spent in own.integral])
+    found[:, block.states] = own.at
+    return Passed(found, own.integral, clock.slack_taken)
 
 
 def expected_jumps(speed: float, times: Array) -> Array:
@@ -125,10 +141,12 @@ def geometric_tail(means: Array, first: int, decay: Any) -> tuple[Array, Array, 
     return rest, kept, np.maximum(lasting, 0)
 
 
-def _settled(before: Array, after: Array, jumps: float) -> float | None:
+def _settled(before: Array, after: Array, jumps: float, slack: float) -> float | None:
     """Return the share that each further step takes away, if that is known well enough for so many `jumps`."""
     if not (counted := np.maximum(before, after) > _NEGLIGIBLE).any():
         return 0.5
+    if slack:
+        counted &= ~_excused(before, after, jumps, slack)
     factors = after[counted] / np.maximum(before[counted], 1e-10 * _NEGLIGIBLE)
     least, most = float(factors.min()), float(factors.max())
     error = (most - least) * (min(jumps, 700 / (1 - most)) if most < 1 - _ROUNDING else jumps)
@@ -137,6 +155,14 @@ def _settled(before: Array, after: Array, jumps: float) -> float | None:
     if max(error, 1e-16 * min(jumps, 700 / max(1 - most, 1e-300))) > _LOOSEST:
         raise StiffError
     return max(1 - (least + most) / 2, 0)
+
+
+def _excused(before: Array, after: Array, jumps: float, slack: float) -> Array:
+    """Mark the entries that stray from the factor of the greatest, if together they do so by less than `slack`."""
+    greatest = before.argmax()
+    stray = np.abs(after - after[greatest] / before[greatest] * before)
+    straying = stray > max(_ROUNDING, _TOLERANCE / max(jumps, 1)) / 3 * before
+    return straying & (stray @ straying <= slack)
 
 
 def _check_work(step: Any, done: int, jumps: float) -> None:
