@@ -1,7 +1,7 @@
 from .basic_events import read_events as read_events
 from .checkpoint import Checkpoint as Checkpoint
 from .fleet import read_fleet as read_fleet
-from .fleet import read_units as read_units
+from .generating_units import read_units as read_units
 from .loading import load as load
 from .loading import read_model as read_model
 from .loads import read_load as read_load

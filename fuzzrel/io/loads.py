@@ -18,6 +18,7 @@ from fuzzrel.io.tables.steps import check_days, is_time, step_of, times_of
 from fuzzrel.io.units import ENERGY, POWER
 from fuzzrel.numerics import Array, finite
 
+LOAD_ROLES = {"load": "columns", "supply": "supplies", "weather": "weather", "weight": "weight"}
 _LOAD = Headings("load, demand, system load, system demand, total load, total demand, hourly load", (POWER, ENERGY))
 _HOUR_OF_DAY = re.compile(r"(?:he|hr|hour|h)?(\d{1,2})(?:00){0,2}h?")
 _DOUBTS = {

@@ -5,7 +5,8 @@ import openpyxl
 import pytest
 
 from fuzzrel import FuzzrelWarning, ModelError, Triangular
-from fuzzrel.io.fleet import read_fleet, read_units
+from fuzzrel.io.fleet import read_fleet
+from fuzzrel.io.generating_units import read_units
 from fuzzrel.models.adequacy import Fleet
 
 UNITS = "name,capacity,outage_rate\nA,100,0.1\nB,50,0.2\n"

@@ -12,8 +12,10 @@ from pydantic import Field
 
 from fuzzrel.errors import LimitError, ModelError
 from fuzzrel.io import loads
-from fuzzrel.io.fleet import LOAD_ROLES, load_steps, read_units, scaled_to_peak
+from fuzzrel.io.fleet import load_steps, scaled_to_peak
+from fuzzrel.io.generating_units import read_units
 from fuzzrel.io.keys import within
+from fuzzrel.io.loads import LOAD_ROLES
 from fuzzrel.io.measures import FileUnits
 from fuzzrel.io.schedules import read_schedule
 from fuzzrel.io.sections import Count, Document, Section, Value

@@ -14,8 +14,9 @@ import numpy as np
 from fuzzrel.errors import ModelError
 from fuzzrel.models.adequacy.corners import best_of, corners, signs_of
 from fuzzrel.models.adequacy.exact import Convolution
-from fuzzrel.models.adequacy.sequential import Run, Simulation
+from fuzzrel.models.adequacy.sequential import Simulation
 from fuzzrel.models.core.points import pointwise
+from fuzzrel.models.core.years import Run
 from fuzzrel.numerics import Array
 from fuzzrel.propagation.batches import replicated
 from fuzzrel.propagation.directions import Direction

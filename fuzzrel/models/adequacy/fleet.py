@@ -20,7 +20,7 @@ from fuzzrel.models.adequacy.credit import Credit, SimulatedCredit
 from fuzzrel.models.adequacy.demand import Demand, Supply
 from fuzzrel.models.adequacy.exact import CELLS, DAYS, ENERGY, STEPS, Convolution, each
 from fuzzrel.models.adequacy.parts import Served, Supplier
-from fuzzrel.models.adequacy.sequential import PERCENTILES, Run, Simulated, SimulatedResult, Simulation, usual_years
+from fuzzrel.models.adequacy.sequential import PERCENTILES, Simulated, SimulatedResult, Simulation, usual_years
 from fuzzrel.models.adequacy.unit import MOST_UNITS, Unit
 from fuzzrel.models.core.averages import (
     LONG_RUN,
@@ -34,6 +34,7 @@ from fuzzrel.models.core.questions import (
     Questions,
 )
 from fuzzrel.models.core.sharing import Member, check_apart
+from fuzzrel.models.core.years import Run
 from fuzzrel.models.multistate import MultiState
 from fuzzrel.numerics import Array, Estimate, finite, floats, pick, whole
 from fuzzrel.plotting.section import Section

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
-from typing import Any, NamedTuple, Self
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -15,25 +15,16 @@ from fuzzrel.models.adequacy.demand import Demand
 from fuzzrel.models.adequacy.exact import CELLS, EQUAL
 from fuzzrel.models.adequacy.unit import Unit
 from fuzzrel.models.core.points import each_point
+from fuzzrel.models.core.years import Run, YearsResult
 from fuzzrel.numerics import Array, Estimate
 from fuzzrel.propagation.batches import BATCHES, checked_years, replicated, stream_key
 from fuzzrel.propagation.inputs import Point
-from fuzzrel.propagation.result import Result
-from fuzzrel.propagation.space import Space
 
 PERCENTILES = np.array([50.0, 90, 95, 99])
 
 _USUAL_WORK = 2e8  # steps
 _FEW_LOSSES = 30  # years with a loss, below which a standard error is itself in doubt
 _REMEMBERED = 256
-
-
-class Run(NamedTuple):
-    """How a fleet is simulated, and whether it is so even where it could be solved exactly."""
-
-    years: int
-    seed: int = 0
-    always: bool = False
 
 
 def usual_years(steps: float, units: int) -> int:
@@ -175,26 +166,9 @@ class Simulated:
         return Estimate(self.figure(self.run, at, **axes), *np.full(2, np.nan))
 
 
-class SimulatedResult(Result):
+class SimulatedResult(YearsResult):
     """A simulated result. The ends of a cut are the values at the corners expected to be the best and the worst."""
-
-    def with_options(self, **options: Any) -> Self:
-        """As for any result. The simulation takes the `seed` and, unless inputs are random, `samples` years."""
-        twin, function = super().with_options(**options), self._function
-        run = function.run._replace(seed=options.get("seed", function.run.seed))
-        if "samples" in options and not self.random:
-            run = run._replace(years=checked_years("samples", options["samples"]))
-        quantity = replace(self._space.quantity, function=replace(function, run=run))
-        return twin._like(Space(quantity, self._space.changes))
-
-    @property
-    def _function(self) -> Simulated:
-        return self._space.quantity.function  # type: ignore[return-value]
 
     @property
     def _sparse(self) -> bool:
         return self._graded
-
-    def _rough(self) -> Result:
-        """Return it in a form that is quick enough to be worked out again for each input."""
-        return self if self.random else self.with_options(samples=max(self._function.run.years // 10, BATCHES))

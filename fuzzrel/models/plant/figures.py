@@ -10,11 +10,11 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
+from fuzzrel.models.core.years import Run, YearsResult
 from fuzzrel.models.plant import directions
 from fuzzrel.models.plant.exact import Exact
-from fuzzrel.models.plant.solving import Run, Solvers
+from fuzzrel.models.plant.solving import Solvers
 from fuzzrel.numerics import Array, Estimate, pick
-from fuzzrel.propagation.batches import BATCHES, checked_years
 from fuzzrel.propagation.directions import FALLING, RISING, UNKNOWN, Direction
 from fuzzrel.propagation.engine import Extremes, extremes
 from fuzzrel.propagation.inputs import Input, Point, Variable
@@ -86,7 +86,7 @@ def result_of(name: str, figure: Figure, axes: Mapping[str, Array], model: Any, 
     return result._with_few_draws()
 
 
-class PlantResult(Result):
+class PlantResult(YearsResult):
     """A result of a plant, whose rows name their `solver`.
 
     Where that is a simulation or a large chain, and for the split of the losses, the ends of a cut are the values at
@@ -95,7 +95,7 @@ class PlantResult(Result):
 
     @property
     def _figure(self) -> Figure:
-        return self._space.quantity.function  # type: ignore[return-value]
+        return self._function
 
     @property
     def _exact(self) -> Exact | None:
@@ -110,15 +110,6 @@ class PlantResult(Result):
     def given(self, values: Mapping[str, Any] | None = None, /, **named: Any) -> Self:
         return self._like(_with_directions(super().given(values, **named)._space))._with_few_draws()
 
-    def with_options(self, **options: Any) -> Self:
-        """As for any result. A simulation takes the `seed` and, unless inputs are random, `samples` years."""
-        twin = super().with_options(**options)
-        run = self._figure.run._replace(seed=options.get("seed", self._figure.run.seed))
-        if "samples" in options and not self.random:
-            run = run._replace(years=checked_years("samples", options["samples"]))
-        quantity = replace(self._space.quantity, function=replace(self._figure, run=run))
-        return twin._like(Space(quantity, self._space.changes))
-
     def rows(self, alphas: ArrayLike | None = None) -> list[dict[str, Any]]:
         solver = solver_name(self._exact)
         return [row | {"solver": solver} for row in super().rows(alphas)]
@@ -128,10 +119,9 @@ class PlantResult(Result):
         return super().plot(ax, alphas=alphas, label=label, **style)
 
     def _rough(self) -> Result:
-        """Return it in a form that is quick enough to be worked out again for each input."""
         if self._exact is not None or self.random:
             return self._quick
-        return self.with_options(samples=max(self._figure.run.years // 10, BATCHES))
+        return super()._rough()
 
     def _with_few_draws(self) -> Self:
         usual = self._options.samples == type(self._options)().samples

@@ -13,6 +13,7 @@ from fuzzrel.errors import ModelError, choose_from
 from fuzzrel.models.core.experiment import Experiment
 from fuzzrel.models.core.questions import Question, Questions, only_usual
 from fuzzrel.models.core.structure import Outline
+from fuzzrel.models.core.years import Run
 from fuzzrel.models.multistate import MultiState
 from fuzzrel.models.plant import story
 from fuzzrel.models.plant.calendars import Shutdown
@@ -21,7 +22,7 @@ from fuzzrel.models.plant.figures import Figure, result_of
 from fuzzrel.models.plant.layout import Layout, Storage
 from fuzzrel.models.plant.members import Role
 from fuzzrel.models.plant.simulated import PERCENTILES, usual_years
-from fuzzrel.models.plant.solving import Run, Solvers
+from fuzzrel.models.plant.solving import Solvers
 from fuzzrel.models.structure import series
 from fuzzrel.numerics import finite, whole
 from fuzzrel.plotting.section import Section

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import math
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from fuzzrel.errors import LimitError, ModelError
 from fuzzrel.models.core.points import each_point
+from fuzzrel.models.core.years import Run
 from fuzzrel.models.plant import directions
 from fuzzrel.models.plant.exact import Exact
 from fuzzrel.models.plant.groups import linked
@@ -20,14 +21,6 @@ from fuzzrel.propagation.inputs import Point
 
 _MOST_KEPT = 512  # solvers, and runs
 _ENTRIES = 2**20  # in one pass of an exact solver
-
-
-class Run(NamedTuple):
-    """How to simulate: for how many `years`, from which `seed`, and whether `always` or as a last resort."""
-
-    years: int
-    seed: int
-    always: bool
 
 
 class Solvers:
