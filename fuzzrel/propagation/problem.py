@@ -154,7 +154,7 @@ class Problems:
         """Return the gradient of the cost at `x`: the model's own where it has one, else differences."""
         gradient = np.zeros(x.shape)
         free = np.flatnonzero((self.high > self.low).any(axis=0))
-        missing = self._supplied(x, free, gradient) if self.scenario.quantity.gradient else free
+        missing = self.supplied(x, free, gradient) if self.scenario.quantity.gradient else free
         step = np.maximum(_STEP * (self.high - self.low), 4 * np.spacing(np.abs(x)))
         step = np.clip(np.where(x + step > self.high, x - step, x + step), self.low, self.high) - x
         for part in chunks(len(missing), 8 * BATCH // x.size):
@@ -165,7 +165,7 @@ class Problems:
                 gradient[:, columns] = (self.cost(moved) - cost).T / step[:, columns]
         return np.where((self.high > self.low) & np.isfinite(gradient), gradient, 0)
 
-    def _supplied(self, x: Array, free: Array, gradient: Array) -> Array:
+    def supplied(self, x: Array, free: Array, gradient: Array) -> Array:
         """Add the model's derivatives to `gradient`, and return the columns that they do not cover."""
         quantity = self.scenario.quantity
         column = {self.scenario.variables[index]: index for index in free}

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import textwrap
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -30,10 +31,13 @@ class Sensitivity:
     """Figures for each input of a result, at each of its times.
 
     `table["share"]` gives a column, by input. The column named by `key` sets the `ranking`, and a column that ends in
-    `_conf` is the half-width of a confidence interval.
+    `_conf` is the half-width of a confidence interval. `note` is empty, unless the analysis was cut short and says how.
     """
 
-    def __init__(self, result: Result, method: str, names: Sequence[str], columns: Mapping[str, Any], key: str) -> None:
+    def __init__(
+        self, result: Result, method: str, names: Sequence[str], columns: Mapping[str, Any], key: str, note: str = ""
+    ) -> None:
+        self.note = note
         self.quantity, self.axes, self.method, self.key = result.name, result.axes, method, key
         self.parameters = list(names)
         self._shape, self._places = result.shape, presentation.places(result)
@@ -115,4 +119,4 @@ class Sensitivity:
         grid = [header, *([presentation.number(row[name]) for name in header] for row in records[:_MOST_SHOWN])]
         lines = presentation.aligned(grid, left=1)
         more = [f"… and {len(records) - _MOST_SHOWN:,} more rows"] if len(records) > _MOST_SHOWN else []
-        return "\n".join([f"{self.quantity} ({self.method})", *lines, *more])
+        return "\n".join([f"{self.quantity} ({self.method})", *lines, *more, *textwrap.wrap(self.note, 100)])

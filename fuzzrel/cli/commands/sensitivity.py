@@ -6,12 +6,13 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import click
+from click.core import ParameterSource
 
 from fuzzrel import analysis
 from fuzzrel.cli import options
 from fuzzrel.cli.further import Further, flags
 from fuzzrel.cli.output import Output
-from fuzzrel.cli.terminal import print_table
+from fuzzrel.cli.terminal import print_table, say
 from fuzzrel.errors import ModelError
 
 if TYPE_CHECKING:
@@ -55,7 +56,8 @@ def sensitivity(
 ) -> None:
     """Rank the inputs, or the elements, of a model by their effect on a quantity.
 
-    The inputs range over their cuts at --alpha, which is 0 unless it is given.
+    The inputs range over their cuts at --alpha, which is 0 unless it is given. Without --method or --samples, a
+    model that would take long is screened first, and sampled less.
     """
     if samples and method not in _SAMPLING:
         raise ModelError("--samples", samples, f"has no meaning for {method}; use it with {', '.join(_SAMPLING)}")
@@ -63,7 +65,9 @@ def sensitivity(
     output.check(opened.sources)
     results = opened.results(quantities, t=t, method="extension")[: len(quantities) or 1]
     results = [result.with_options(seed=seed) for result in results]
-    sampling = {"samples": samples, "seed": seed}
+    sampling: dict[str, Any] = {"samples": samples, "seed": seed}
+    if click.get_current_context().get_parameter_source("method") is not ParameterSource.DEFAULT:
+        sampling["method"] = method
     tables: dict[str, Any] = {}
     for result in results:
         tables |= (
@@ -77,6 +81,8 @@ def sensitivity(
             print_table([{key: row[key] for key in row if key not in hidden} for row in own], title)
 
     output.rows([row for own in rows.values() for row in own], show)
+    for note in dict.fromkeys(filter(None, (getattr(table, "note", "") for table in tables.values()))):
+        say(note)
     output.page(opened, results, sections=tables)
 
 
@@ -94,7 +100,7 @@ def _tables(
     own: dict[str, Any] = {
         "workers": workers,
         "progress": True,
-        **({"method": method, **sampling} if method in _SAMPLING else {}),
+        **(sampling if method in _SAMPLING else {}),
     }
     return {
         f"{title} at alpha {alpha:g}" if alpha else title: ask(result, alpha=alpha, **own) for alpha in alphas or [0]

@@ -4,17 +4,22 @@ from __future__ import annotations
 
 import hashlib
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from fuzzrel.models.adequacy.calendar import cells_of
 from fuzzrel.models.adequacy.demand import Curve, Demand
+from fuzzrel.models.core.chain_rule import Link, through_parts
 from fuzzrel.numerics import Array, Estimate, distinct_rows, pick, stack
-from fuzzrel.propagation.inputs import Point
+from fuzzrel.propagation.inputs import Input, Point
+from fuzzrel.propagation.quantity import variables_of
 from fuzzrel.solvers.convolution.outages import Measure, Outages, take
+from fuzzrel.solvers.convolution.slopes import outage_slopes
+from fuzzrel.solvers.workload import counting
 
 EQUAL = 1e-12  # capacity and load that differ by this share of the installed capacity are equal
 CELLS = 12 * 24
@@ -53,6 +58,12 @@ class _Batch(NamedTuple):
         for index, mix in enumerate(mixes):
             yield mix, slice(None) if len(mixes) == 1 else np.flatnonzero(group == index)
 
+    def row(self, index: int) -> _Batch:
+        """Return one point of the batch."""
+        outages, one = self.outages, partial(take, rows=slice(index, index + 1))
+        outages = replace(outages, sizes=one(outages.sizes), probabilities=one(outages.probabilities))
+        return _Batch((), outages, one(self.installed), one(self.scales), self.added)
+
     def during(self, period: _Period) -> _Batch:
         """Put the units in maintenance out for sure."""
         chances = self.outages.probabilities.copy()
@@ -89,10 +100,28 @@ class Convolution:
         for array in (batch.outages.sizes, batch.outages.probabilities, batch.installed, batch.scales):
             digest.update(repr((batch.shape, array.shape)).encode() + array.tobytes())
         key, recent = digest.digest(), self._recent
-        if key not in recent:
+        if key not in recent or counting():
             kept = list(recent.items())[1 - _REMEMBERED :]
             self._recent = recent = dict([*kept, (key, self._summed(batch, self._indices))])
         return recent[key]
+
+    def gradient(self, column: int, factor: float, at: Point, wanted: Collection[Input]) -> dict[Input, Array]:
+        """Differentiate `factor` × one of the `indices` by those inputs that move probabilities alone."""
+        sizing = [*self.demand.directions, *(use for unit in self.units for use in unit._sizing)]
+        elsewhere = {variable for use in sizing for variable in variables_of(use)}
+        if not (wanted := [use for use in wanted if use.source not in elsewhere]):
+            return {}
+        batch = self._batch(at)
+        slopes = np.empty((math.prod(batch.shape), batch.outages.sizes.shape[1]))
+        for row in range(len(slopes)):
+            if (found := self._outage_slopes(batch.row(row), column)) is None:
+                return {}
+            slopes[row] = factor * found
+        slopes = slopes.T.reshape(-1, *batch.shape)
+        pairs = zip(self.units, batch.outages.units, strict=True)
+        return through_parts(
+            at, wanted, (Link(x._directions(), x._probabilities, slopes[own]) for x, (own, _) in pairs)
+        )
 
     def steps(self, at: Point, *, without: int | None = None, added: float = 0) -> Array:
         """Estimate the number of steps with a loss `without` the supply of that number, or with a load `added`."""
@@ -205,6 +234,28 @@ class Convolution:
         total = np.sum(parts, axis=0)
         return Estimate(*total) if isinstance(parts[0], Estimate) else total
 
+    def _outage_slopes(self, point: _Batch, column: int) -> Array | None:
+        """Return the derivatives of an index at one point by the probability of each outage, if they can be had."""
+        total = np.zeros(point.outages.sizes.shape[1])
+
+        def loss(period: int, levels: Array) -> Array:
+            [(mix, _)] = point.mixes(first := np.arange(1))
+            return self._losses(point, period, mix, first, levels[None])[column][0]
+
+        for index, period in enumerate(self.periods):
+            reserve = point.installed[:, 0] - self._peak(point, index)
+            if (slopes := outage_slopes(point.during(period).outages, partial(loss, index), reserve)) is None:
+                return None
+            total += np.where(np.repeat(period.resting, [unit.outage_count for unit in self.units]), 0, slopes)
+        return total
+
+    def _losses(self, batch: _Batch, period: int, mix: Array, rows: Array, levels: Array) -> tuple[Array, ...]:
+        """Return what each level of outage adds to each index."""
+        loads, peaks = self._curves_of(mix)[period]
+        capacity, slack = batch.capacity(rows, levels)
+        shortfall = loads.excess(capacity, slack) * take(batch.scales, rows)[:, :1]
+        return loads.above(capacity + slack), peaks.above(capacity + slack), shortfall
+
     def _peak(self, batch: _Batch, period: int) -> Array:
         """Return the highest net load of each row in a period."""
         peaks = np.empty(len(batch.scales))
@@ -230,10 +281,7 @@ class Convolution:
             found = np.empty((len(rows), 3))
             for mix, places in batch.mixes(rows):
                 if levels is not last[0] or not alike:
-                    loads, peaks = self._curves_of(mix)[period]
-                    capacity, slack = batch.capacity(rows[places], take(levels, places))
-                    shortfall = loads.excess(capacity, slack) * take(batch.scales, rows[places])[:, :1]
-                    last[:] = levels, (loads.above(capacity + slack), peaks.above(capacity + slack), shortfall)
+                    last[:] = levels, self._losses(batch, period, mix, rows[places], take(levels, places))
                 found[places] = stack([np.vecdot(loss, take(probabilities, places)) for loss in last[1]])
             return found
 

@@ -361,7 +361,8 @@ class Fleet(Part):
         def function(at: Point) -> Array | Estimate:
             return each(self._convolution.indices(at), lambda values: np.minimum(factor * values[..., column], most))
 
-        return self._result(name, function, self._directions, {})
+        gradient = partial(self._convolution.gradient, column, factor)
+        return self._result(name, function, self._directions, {}, gradient=gradient)
 
     def _by_cell(self, name: str, sums: Array, axis: dict[str, Array], **more: Any) -> Result:
         """Return sums of the LOLE in each hour of each month."""

@@ -44,6 +44,10 @@ class Supplier:
     def _installed(self, at: Point) -> Array:
         return self._levels(at)[-1]
 
+    @property
+    def _sizing(self) -> list[Input]:
+        return [use for element in self._part.elements for use in element._performance_inputs]
+
     def _sizes(self, at: Point) -> list[Array]:
         levels = self._levels(at)
         if any(np.any(level < levels[0]) or np.any(level > levels[-1]) for level in levels):

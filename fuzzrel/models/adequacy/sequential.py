@@ -19,11 +19,13 @@ from fuzzrel.models.core.years import Run, YearsResult
 from fuzzrel.numerics import Array, Estimate
 from fuzzrel.propagation.batches import BATCHES, checked_years, replicated, stream_key
 from fuzzrel.propagation.inputs import Point
+from fuzzrel.solvers.workload import charge
 
 PERCENTILES = np.array([50.0, 90, 95, 99])
 
 _USUAL_WORK = 2e8  # steps
 _FEW_LOSSES = 30  # years with a loss, below which a standard error is itself in doubt
+_STEP_WORK = 2  # of one step of one simulated year
 _REMEMBERED = 256
 
 
@@ -55,6 +57,7 @@ class Simulation:
         points, place = each_point(at, inputs)
         found = []
         for point in points:
+            charge(_STEP_WORK * run.years * len(self.demand.load))
             key = (run.years, run.seed, np.array([point(use) for use in inputs]).tobytes())
             if (figures := self._known.get(key)) is None:
                 figures = _figures(*self.years(point, run), self.demand.step_hours)

@@ -264,6 +264,11 @@ class Unit(Part):
             fix = f"the probabilities of its full and partial outages add up to as much as {most:.6g}; keep them to 1"
             raise ModelError(self.name, None, fix)
 
+    @property
+    def _sizing(self) -> list[Input]:
+        """The inputs that move the sizes of its outages."""
+        return [self._capacity, *(row.capacity for row in self._derated)]
+
     def _sizes(self, at: Point) -> list[Array]:
         """The capacity lost in a full outage and in each partial one, which never adds capacity."""
         full = at(self._capacity)

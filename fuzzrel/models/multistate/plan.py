@@ -12,10 +12,12 @@ from fuzzrel.errors import LimitError, ModelError
 from fuzzrel.models.multistate.composition import FLOW, Composition, harmonic
 from fuzzrel.numerics import Array
 from fuzzrel.solvers.convolution.steps import SAME, Cases, Copies, Extreme, Held, Leaf, Pair, Step
+from fuzzrel.solvers.workload import charge
 
 if TYPE_CHECKING:
     from fuzzrel.models.multistate.model import MultiState
 
+_TERM_WORK = 3
 MOST_TERMS = 2**18  # pairs of levels in one step; beyond it the levels are rounded to a grid
 MOST_ENTRIES = 2**25  # numbers in one step that cannot be rounded
 MOST_CASES = 20_000  # joint states of the parts that a structure names twice
@@ -59,6 +61,7 @@ class Plan:
     def forward(self, probabilities: Mapping[Any, Array], *, keep: bool = False) -> dict[Step, Array]:
         """Run the steps on the elements' probabilities. Return the root's, and with `keep` those of every step."""
         found: dict[Step, Array] = {}
+        charge(_TERM_WORK * self.terms * max(map(len, probabilities.values()), default=0))
         for step in self.steps:
             if isinstance(step, Leaf):
                 found[step] = probabilities[step.element]

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections import Counter
 from collections.abc import Callable, Collection, Mapping, Sequence
-from functools import cached_property, reduce
+from functools import cached_property, partial, reduce
 from typing import Any
 
 import numpy as np
@@ -14,6 +14,7 @@ from fuzzrel.errors import ModelError
 from fuzzrel.models.core.averages import (
     calendars_of,
 )
+from fuzzrel.models.core.chain_rule import Link, through_parts
 from fuzzrel.models.core.knowledge import Knowledge
 from fuzzrel.models.core.part import Part
 from fuzzrel.models.core.points import in_batches
@@ -28,6 +29,7 @@ from fuzzrel.solvers.diagram.shared import shared_diagrams
 from fuzzrel.solvers.diagram.walks import true_polarities
 
 _CELLS = 2**22  # probabilities of events held at once
+_MANY_PARAMETERS = 64  # of laws, from which differences within each law cost less than those of the whole
 _MOST_WALKED = 2000  # rows of a diagram in which the direction of each event is found exactly
 
 
@@ -75,15 +77,31 @@ class Events:
         raise NotImplementedError
 
     def gradient(self, at: Point, wanted: Collection[Input], time: Any = 0.0) -> dict[Input, Array]:
-        """Return the derivatives by those of the `wanted` inputs that are themselves probabilities of events."""
+        """Return the derivatives by the `wanted` probabilities of events, and by the laws' inputs if they are many."""
         indirect = {use for law in self.laws if not law.plain_probability for use in law.knowledge.inputs}
         direct = {use for use in wanted if use not in indirect}
+        if len(wanted) - len(direct) >= _MANY_PARAMETERS and not at.phases:
+            return self._through_laws(at, wanted, time)
         slopes: dict[Input, Array] = {}
         if direct:
             for law, slope in zip(self.laws, self.slopes(at, *self.chances_at(at, time)), strict=True):
                 if (use := law.plain_probability) and use in direct:
                     slopes[use] = slopes.get(use, 0) + slope
         return slopes
+
+    def _through_laws(self, at: Point, wanted: Collection[Input], time: Any) -> dict[Input, Array]:
+        def present(law: Lifetime, at: Point) -> list[Array]:
+            return [law.states_at(at, time)[1]]
+
+        left_out = {use.source for use in wanted if use.abrupt} | self._factor_variables
+        pairs = zip(self.laws, self.slopes(at, *self.chances_at(at, time)), strict=True)
+        links = (Link(law.knowledge.inputs, partial(present, law), [slope]) for law, slope in pairs)
+        return through_parts(at, [use for use in wanted if use.source not in left_out], links)
+
+    @property
+    def _factor_variables(self) -> set[Any]:
+        """The variables that move the quantity otherwise than through an event."""
+        return set()
 
     def in_parts(self, function: Callable[..., Any], at: Point, *axes: Any, lead: tuple[int, ...] = ()) -> Any:
         """Call `function(at, *axes)`, on parts of the batch if it is too large."""

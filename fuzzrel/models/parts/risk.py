@@ -19,7 +19,7 @@ from fuzzrel.models.parts.logic import Events, Logic, same_law
 from fuzzrel.numerics import Array, finite
 from fuzzrel.propagation.directions import EITHER, RISING, UNKNOWN
 from fuzzrel.propagation.inputs import Input, Point
-from fuzzrel.propagation.quantity import Quantity
+from fuzzrel.propagation.quantity import Quantity, variables_of
 
 
 class Share(NamedTuple):
@@ -65,6 +65,10 @@ class Risk(Events):
         squared = {use for share in self.shares for use in share.factors if share.factors.count(use) > 1}
         factors = {use: UNKNOWN if use in squared else EITHER for share in self.shares for use in share.factors}
         return Knowledge.joined([(RISING, self.through([EITHER] * len(self.laws))), (RISING, Knowledge(factors))])
+
+    @property
+    def _factor_variables(self) -> set[Any]:
+        return {variable for share in self.shares for use in share.factors for variable in variables_of(use)}
 
     @property
     def figure(self) -> str:

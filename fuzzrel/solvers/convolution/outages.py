@@ -12,6 +12,7 @@ import numpy as np
 
 from fuzzrel.errors import LimitError
 from fuzzrel.numerics import Array, Estimate, chunks, distinct_rows
+from fuzzrel.solvers.workload import charge
 
 Measure: TypeAlias = Callable[[Array, Array, Array], Array]
 """`measure(rows, levels, probabilities)` sums up the distributions of some rows of the batch, a line for each."""
@@ -21,6 +22,7 @@ MOST_LEVELS = 2**23
 _MOST_WORK = 2**34  # levels times units
 _FEW_STATES, _MOST_STATES = 2**8, 2**16  # listed at once, and listed rather than rounded
 _CACHED = 2**15  # numbers in a block that stays in the processor's cache
+_LISTING_WORK, _CONVOLVING_WORK = 10, 1  # of a state, and of an outage at one level
 _LOG_ZERO = -1e9  # finite, so that a state with no unit in it adds 0
 _NEGLIGIBLE = 1e-22  # as a share of the probability of a loss at peak load
 
@@ -70,6 +72,22 @@ class Outages:
         levels = levels[np.diff(levels, prepend=-np.inf) > 1e-12 * levels[-1]]
         return levels.round(12 - math.ceil(math.log10(levels[-1] or 1)))
 
+    def grid(self, reserve: Array) -> tuple[float, int] | None:
+        """Return the step of the grid of one fleet and its number of levels; None if its states may be listed."""
+        if self._states() <= _MOST_STATES:
+            return None
+        found = []
+
+        def note(rows: Array, levels: Array, probabilities: Array) -> Array:
+            found.append(levels[0])
+            return np.zeros((1, 1))
+
+        self.expect(note, 1, reserve)
+        if len(levels := found[0]) < 2:
+            return None
+        step = (levels[-1] - levels[0]) / (len(levels) - 1)
+        return step, round(levels[-1] / step) + 1
+
     def _states(self) -> int:
         """Count the states of the fleet, but not far beyond the most that are listed."""
         total = 1
@@ -86,6 +104,7 @@ class Outages:
         """List every state of the fleet, which needs no grid."""
         tallies = [_tallies(columns.stop - columns.start, count) for columns, count in self.units]
         answers = []
+        charge(_LISTING_WORK * len(rows) * self._states())
         for part in chunks(len(rows), _CACHED // self._states()):
             sizes, chances = take(self.sizes, rows[part]), take(self.probabilities, rows[part])
             levels, probabilities = np.zeros((len(sizes), 1)), np.ones((len(chances), 1))
@@ -134,6 +153,7 @@ class Outages:
         while True:
             width, answers = min(width, full), []
             levels = step * np.arange(first, width)[None]
+            charge(_CONVOLVING_WORK * len(rows) * width * self._counts().sum())
             for part, table, beyond in _tables(units, len(rows), width):
                 if width < full and (beyond > _NEGLIGIBLE * table[:, needed.max() + 2 :].real.sum(axis=1)).any():
                     break

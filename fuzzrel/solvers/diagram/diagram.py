@@ -15,11 +15,13 @@ from fuzzrel.solvers.diagram.formula import TRUE, Formula
 from fuzzrel.solvers.diagram.library import Overflow, Table, decision_diagram
 from fuzzrel.solvers.diagram.ordering import Module
 from fuzzrel.solvers.diagram.simplify import modules, simplify
+from fuzzrel.solvers.workload import charge
 
 MOST_NODES = 16_000_000
 MOST_ENTANGLED = 20_000
 _TRIALS = (250_000, 1_250_000)  # the nodes allowed to each order, before the best goes on to the limit
 _NEARLY = 0.9  # the progress at the limit that earns the next best order a try
+_ROW_WORK = 6  # of one entry of the table of values
 _CELLS = 2**22  # numbers held at once, where the batch can be cut that fine
 
 
@@ -132,6 +134,7 @@ class Diagram:
         """Fill in the probability of every edge, from the bottom up."""
         values = np.empty((self.rows, given.shape[1]))
         values[: len(given)] = given
+        charge(_ROW_WORK * values.size)
         for condition, rows, high, low in self.steps:
             on, off = values.take(high, axis=0), values.take(low, axis=0)
             on *= values[condition]
