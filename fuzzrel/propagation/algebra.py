@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial, reduce
 from typing import Any
 
@@ -14,19 +14,24 @@ import numpy as np
 
 from fuzzrel.errors import FuzzrelWarning, LimitError, ModelError, listed
 from fuzzrel.numerics import Array, Estimate, is_number
+from fuzzrel.propagation import derivatives
 from fuzzrel.propagation.directions import RISING, UNKNOWN, Direction, through
+from fuzzrel.propagation.engine import Extremes, Options, extremes
 from fuzzrel.propagation.inputs import Computed, Input, Point, Variable
+from fuzzrel.propagation.monotone import Monotone, Operation
 from fuzzrel.propagation.operations import directions_of, rests_on_signs
+from fuzzrel.propagation.problem import Scenario
 from fuzzrel.propagation.quantity import Quantity, Ranking, value_of
 from fuzzrel.propagation.result import Result
 from fuzzrel.propagation.space import Space
 from fuzzrel.uncertainty import ranges
 from fuzzrel.uncertainty.cuts import Cut, Uncertain
-from fuzzrel.uncertainty.values import support
+from fuzzrel.uncertainty.values import nominal, support
 
 MOST_OPERATIONS = 200  # nested in one formula, each of which takes up part of Python's stack
 _MOST_SEARCHED = 4  # nested operations, beyond which no search is made for the sign of a formula
 _SYMBOLS = {"add": "+", "subtract": "-", "multiply": "*", "divide": "/", "power": "**"}
+_SMOOTH = frozenset({*_SYMBOLS, "negative", "reciprocal", "square", "sqrt", "exp", "expm1", "log", "log10", "log1p"})
 _ANYWHERE = Cut(-np.inf, np.inf)
 _MADE: ContextVar[dict[tuple[Any, ...], Result] | None] = ContextVar("made", default=None)
 
@@ -82,6 +87,26 @@ class Formula(Result):
     def _support(self) -> Cut:
         return self._outer if self._exact and self._unchanged else super()._support()
 
+    def _solve(self, alphas: Array) -> Extremes:
+        """Take the cuts of a monotone function of one result from that result, which may know them already."""
+        route, scenario = self._space.quantity.bounder, self._space.scenario
+        if isinstance(route, Monotone) and self._unchanged and not self._draws and not self._options.costly:
+            inner: Any = self
+            for _ in route.operations:
+                inner = next((x for x in getattr(inner, "_operands", ()) if isinstance(x, Result)), None)
+            if inner is not None and inner._space.quantity is route.inner and _alike(inner, self):
+                inner._extremes(alphas)
+                cuts = (inner._known[key] for key in inner._keys(alphas))
+                known = Extremes(*(np.stack(part, axis=1) for part in zip(*cuts, strict=True)))
+                if found := route.from_inner(known, scenario, *self._space.boxes(alphas), self._options):
+                    return found
+        return super()._solve(alphas)
+
+
+def _alike(first: Result, second: Result) -> bool:
+    """Tell whether two results are solved over the same boxes, with the same settings."""
+    return first._options == second._options and first._space.scenario.variables == second._space.scenario.variables
+
 
 def joined(name: str, rule: Callable[[Array, Array], Array], parts: Sequence[Result], model: Any = None) -> Result:
     """Fold single values by a `rule` that rises with each of them. Unlike a chain of operators it nests nothing."""
@@ -117,9 +142,10 @@ def standalone(space: Space) -> Quantity:
             raise ModelError(simplex.name, None, "were changed by given(); combine the results first, then change them")
 
     inputs = {use: quantity.directions[variable] for variable, use in uses.items()}
+    function = partial(_through_changes, uses, quantity.function)
     return Quantity(
         quantity.name,
-        partial(_through_changes, uses, quantity.function),
+        function,
         inputs,
         quantity.axes,
         simplexes,
@@ -128,7 +154,31 @@ def standalone(space: Space) -> Quantity:
         rugged=quantity.rugged,
         labels=quantity.labels,
         terms=[quantity],
+        bounder=partial(_bound_changed, space, uses, function, inputs),
     )
+
+
+def _bound_changed(
+    space: Space,
+    uses: Mapping[Variable, Input],
+    function: Callable[..., Any],
+    inputs: Mapping[Input, Direction],
+    scenario: Scenario,
+    low: Array,
+    high: Array,
+    options: Options,
+) -> Extremes | None:
+    """Bound a quantity with changed values built in by the route of its original, as its `bounder`."""
+    if scenario.quantity.function is not function or scenario.quantity.inputs is not inputs:
+        return None
+    origin: dict[Any, Variable] = {use.source: variable for variable, use in uses.items()}
+    if not origin.keys() >= {*scenario.variables, *scenario.fixed}:
+        return None
+    variables = [origin[variable] for variable in scenario.variables]
+    fixed = {variable: nominal(value) for variable, value in space.changes.items() if variable not in variables}
+    fixed |= {origin[variable]: value for variable, value in scenario.fixed.items()}
+    quantity = replace(space.quantity, axes=scenario.quantity.axes)
+    return extremes(Scenario(quantity, variables, fixed, scenario.estimated), low, high, options)
 
 
 def _through_changes(uses: Mapping[Variable, Input], function: Callable[..., Any], at: Point, /, **axes: Array) -> Any:
@@ -163,6 +213,20 @@ class _Formula:
             return of(answer)
         value, low, high = map(of, answer)
         return Estimate(value, np.minimum(low, high), np.maximum(low, high))
+
+    def gradient(self, at: Point, wanted: Collection[Input], **axes: Array) -> dict[Input, Array]:
+        """Return the derivatives by the inputs for which every term that reads them has its own."""
+        places = [axes if own else term.axes for term, own in zip(self.terms, self.follows, strict=True)]
+        values = [term.value(at, place) for term, place in zip(self.terms, places, strict=True)]
+        _, partials = derivatives.of(self.function, [Cut(x, x) for x in values], [True] * len(values))
+        missing = {use for term in self.terms if not term.gradient for use in term.inputs}
+        found: dict[Input, Any] = {use: 0.0 for use in wanted if use not in missing}
+        for term, place, slope in zip(self.terms, places, partials, strict=True):
+            if term.gradient and slope and (own := found.keys() & term.inputs.keys()):
+                given = term.gradient(at, own, **place)
+                found = {use: x for use, x in found.items() if use not in own or use in given}
+                found |= {use: found[use] + slope[0] * given[use] for use in own & given.keys()}
+        return found
 
     def enclose(self, at: Point, **axes: Array) -> Any:
         """Return the jet over boxes."""
@@ -224,12 +288,22 @@ def _combine(function: np.ufunc, operands: Sequence[Any]) -> Result:
         {simplex: rankings.get(simplex) for term in terms for simplex in term.simplexes},
         steady=through((pull, main.steady)) if alone else {},
         assumes=frozenset(inputs if signed else (use for term in terms for use in term.assumes)),
+        gradient=formula.gradient if function.__name__ in _SMOOTH and any(term.gradient for term in terms) else None,
         enclosure=formula.enclose,
         rugged=any(term.rugged for term in terms) or UNKNOWN in pulls,
         labels={} if timeless else main.labels,
         terms=terms,
+        bounder=_route(formula, operands, inputs) if alone else None,
     )
     return Formula(quantity, results[0]._options, function, operands)
+
+
+def _route(formula: _Formula, operands: Sequence[Any], inputs: Mapping[Input, Direction]) -> Monotone | None:
+    """Return the bounder of a function of one result and numbers, if it may prove monotone."""
+    numbers = [float(x) if is_number(x) else None for x in operands]
+    if numbers.count(None) > 1 or (formula.main is None and not rests_on_signs(formula.function.__name__)):
+        return None
+    return Monotone.after(formula.terms[numbers.index(None)], Operation(formula.function, numbers), formula, inputs)
 
 
 def _warn_of_namesakes(first: Quantity, second: Quantity) -> None:

@@ -52,6 +52,14 @@ class Extremes(NamedTuple):
             near = np.abs(self.best - self.outer) <= proof.allowance(self.best, size, tolerance or TOLERANCE)
         return (near | (self.best == self.outer)).all(axis=0)
 
+    def joined(self, other: Extremes) -> Extremes:
+        """Return the best of two answers for the same boxes: the wider attained ends, and the narrower outer ones."""
+        sign = _along(_SIGNS, self.best)
+        beaten = sign * other.best < sign * self.best
+        best = np.where(beaten, other.best, self.best)
+        outer = sign * np.minimum(np.fmax(sign * self.outer, sign * other.outer), sign * best)
+        return Extremes(best, outer, np.where(beaten[..., None], other.witness, self.witness))
+
 
 def extremes(scenario: Scenario, low: Array, high: Array, options: Options) -> Extremes:
     """Bound a quantity over the boxes whose corners are the rows of `low` and `high`."""

@@ -58,6 +58,8 @@ class Quantity:
     """Like `function`, but uncertain inputs arrive as jets, and a jet is returned. `function` is tried by default."""
     rugged: bool = False
     """Whether the function may have many local extremes, so that the search should start from many points."""
+    smooth: frozenset[Input] = frozenset()
+    """Inputs in which the function is analytic, so that the search need not look for steps."""
     method: str = "extension"
     model: Any = None
     columns: Callable[..., dict[str, Any]] | None = None

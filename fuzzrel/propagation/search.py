@@ -6,7 +6,9 @@ import numpy as np
 
 from fuzzrel.numerics import Array
 from fuzzrel.propagation import effort
+from fuzzrel.propagation.inputs import Variable
 from fuzzrel.propagation.problem import Problems
+from fuzzrel.propagation.quantity import variables_of
 from fuzzrel.propagation.simplex import Simplex, project
 
 _FLAT = 1e-9  # descent stops where the slope promises less than this share of the value
@@ -139,6 +141,7 @@ def hop(problems: Problems, x: Array, cost: Array) -> tuple[Array, Array]:
 def across_steps(problems: Problems, x: Array, cost: Array) -> tuple[Array, Array]:
     """Leave the plateaus of a function that moves in steps, on which slopes say nothing, and descend again."""
     x, cost, live = x.copy(), cost.copy(), np.flatnonzero(np.isfinite(cost))
+    stepped = _may_step(problems)
     for _ in range(_HOPS):
         if not live.size or effort.exhausted():
             break
@@ -146,7 +149,8 @@ def across_steps(problems: Problems, x: Array, cost: Array) -> tuple[Array, Arra
         blind = _on_steps(part, x[live], before)
         for column in np.setdiff1d(np.flatnonzero(blind.any(axis=0)), problems.grouped):
             rows = live[blind[:, column]]
-            x[rows], cost[rows] = _scan(problems[rows], x[rows], cost[rows], column)
+            leave = _scan if stepped[column] else _to_far_end
+            x[rows], cost[rows] = leave(problems[rows], x[rows], cost[rows], column)
         for simplex, columns in problems.groups:
             if (rows := live[blind[:, columns].any(axis=1)]).size:
                 x[rows], cost[rows] = _lean(problems[rows], x[rows], cost[rows], simplex, columns)
@@ -155,12 +159,27 @@ def across_steps(problems: Problems, x: Array, cost: Array) -> tuple[Array, Arra
     return x, cost
 
 
+def _may_step(problems: Problems) -> list[bool]:
+    """Mark the columns that move something other than a plain input in which the quantity is smooth."""
+    quantity = problems.scenario.quantity
+    rough = (use for use in quantity.inputs if use not in quantity.smooth or not isinstance(use.source, Variable))
+    moving = {variable for use in rough for variable in variables_of(use)}
+    return [variable in moving for variable in problems.scenario.variables]
+
+
 def _on_steps(problems: Problems, x: Array, cost: Array) -> Array:
     """Mark the sides along which the slope is mere rounding, or promises a fall that descent could not deliver."""
     slope, size, width = problems.slope(x, cost), np.abs(cost)[:, None], problems.high - problems.low
     fall = np.maximum(slope * (x - problems.low), slope * (x - problems.high))
     fall[:, problems.grouped] = 0
     return (width > 0) & ((np.abs(slope) * width <= _NOISE * size) | (fall > size))
+
+
+def _to_far_end(problems: Problems, x: Array, cost: Array, column: int) -> tuple[Array, Array]:
+    """Try the other end of one side, as a smooth function that has levelled off may still move there."""
+    trial, low, high = x.copy(), problems.low[:, column], problems.high[:, column]
+    trial[:, column] = np.where(x[:, column] - low > high - x[:, column], low, high)
+    return _best_of(problems, x, cost, trial[None])
 
 
 def _scan(problems: Problems, x: Array, cost: Array, column: int) -> tuple[Array, Array]:

@@ -74,6 +74,7 @@ class MarkovElement(BaseElement):
         self._straight = set(self._trends) if len(self.states) == 2 else set()
         # By the Markov chain tree theorem, long-run probabilities are ratios of linear functions of any one rate.
         self._straight_at_last = {use for use in self._trends if use.support[0] > 0}
+        self._smooth = frozenset(self._trends)
         self._straight_flows = self._straight_at_last
         self._assumes = frozenset(self._trends if len(self.states) > 2 else ())
 

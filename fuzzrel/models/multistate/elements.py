@@ -43,6 +43,8 @@ class BaseElement(MultiState):
     _steady_trends: Mapping[Input, Direction] = MappingProxyType({})
     """Those that hold in the long run only."""
     _rugged = False
+    _smooth: frozenset[Input] = frozenset()
+    """Inputs in which the probabilities are analytic."""
     _straight: Collection[Input] = frozenset()
     """Inputs that move the probabilities one way along a straight line."""
     _straight_at_last: Collection[Input] = frozenset()

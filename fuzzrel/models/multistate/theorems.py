@@ -62,6 +62,7 @@ def measured(name: str, measure: Measure, axes: Mapping[str, Array], demand: Dem
         gradient=measure.gradient,
         enclosure=measure.enclose,
         rugged=jumps or any(element._rugged for element in system._copies),
+        smooth=frozenset(use for element in system._copies for use in element._smooth),
         model=system,
         bounder=by_choices,
     )
