@@ -15,17 +15,17 @@ import numpy as np
 from fuzzrel.analysis.influence.cube import Cube, standardised
 from fuzzrel.analysis.influence.pairs import MOST_ENTRIES, Pairs, Prober
 from fuzzrel.analysis.influence.variances import Mean, Shares, Tangents, by_polynomial, by_rises, variance_of
-from fuzzrel.numerics import Array
+from fuzzrel.numerics import Array, keep_freed_memory
 from fuzzrel.solvers.executors import Workers
 from fuzzrel.solvers.workload import Workload
 
 MOST_FULL_WORK = 12e9  # of an analysis that is made in full; a unit is about a nanosecond
-_SCREENING_WORK, _SAMPLING_WORK = 1.5e9, 3e9
+_SCREENING_WORK, _SAMPLING_WORK = 1e9, 2e9
 _ENTRY_WORK = 15  # of one input at one point and time, in any model
 _GRADIENT_COST = 4  # in evaluations
 _FEW = 12  # inputs, all of which are sampled
 _LEAST_KEPT, _MOST_KEPT, _LEAST_SHARE = 4, 32, 0.005
-_LEAST_PAIRS, _MOST_PAIRS = 32, 4096
+_LEAST_PAIRS, _FAIR_PAIRS, _MOST_PAIRS = 16, 32, 4096
 _LEAST_SCREENING, _MOST_SCREENING = 4, 256
 _MOST_FITTED = 512  # pairs
 _EVEN_COORDINATES = 32  # up to which Sobol's sequence fills the cube better than a Latin hypercube
@@ -58,6 +58,7 @@ class Screening:
     ) -> None:
         from scipy.stats import qmc
 
+        keep_freed_memory()
         self._blocks, self._work, self._confidence, self._rng = list(cube.inputs.values()), work, confidence, rng
         ends = np.cumsum([0, *(block.size for block in self._blocks)]).tolist()
         self._places = list(map(slice, ends, ends[1:]))
@@ -139,7 +140,7 @@ class Screening:
         """Choose the inputs to sample: those with a notable share at some time, as far as the work allows."""
         whole = totals.sum(axis=0)
         shares = (totals / np.where(whole > 0, whole, 1)).max(axis=1)
-        affordable = _SAMPLING_WORK / (2 * _LEAST_PAIRS * self._work) - 2
+        affordable = _SAMPLING_WORK / (2 * _FAIR_PAIRS * self._work) - 2
         count = max(min((shares >= _LEAST_SHARE).sum(), affordable, _MOST_KEPT, len(shares) - 2), _LEAST_KEPT)
         return np.argsort(-shares, kind="stable")[: int(count)].tolist()
 

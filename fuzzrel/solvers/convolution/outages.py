@@ -22,7 +22,7 @@ MOST_LEVELS = 2**23
 _MOST_WORK = 2**34  # levels times units
 _FEW_STATES, _MOST_STATES = 2**8, 2**16  # listed at once, and listed rather than rounded
 _CACHED = 2**15  # numbers in a block that stays in the processor's cache
-_LISTING_WORK, _CONVOLVING_WORK = 10, 1  # of a state, and of an outage at one level
+_LISTING_WORK, _CONVOLVING_WORK = 10, 2  # of a state, and of an outage at one level
 _LOG_ZERO = -1e9  # finite, so that a state with no unit in it adds 0
 _NEGLIGIBLE = 1e-22  # as a share of the probability of a loss at peak load
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
@@ -24,21 +24,29 @@ def outage_slopes(outages: Outages, loss: Callable[[Array], Array], reserve: Arr
     copies = [columns for columns, count in outages.units for _ in range(count)]
     if len(copies) * width > _MOST_HELD:
         return None
-    positions, chances = (outages.sizes[0] / step).round(9), outages.probabilities[0]
-    tables = [np.eye(1, width)[0]]
-    for columns in copies[:-1]:
-        moves = (_shifted(tables[-1], position) - tables[-1] for position in positions[columns])
-        tables.append(tables[-1] + sum(chance * move for chance, move in zip(chances[columns], moves, strict=True)))
+    positions, chances = (outages.sizes[0] / step).round(9).tolist(), outages.probabilities[0].tolist()
+    moves = [list(_moves(positions, columns, width)) for columns in copies]
+    tables = np.zeros((len(copies), width))
+    tables[0, 0] = 1
+    for columns, own, before, after in zip(copies, moves, tables, tables[1:], strict=False):
+        np.multiply(before, 1 - sum(chances[columns]), out=after)
+        for column, shift, share in own:
+            after[shift:] += share * chances[column] * before[: width - shift]
     ahead, slopes = loss(step * np.arange(width)), np.zeros(len(chances))
-    for columns, table in zip(reversed(copies), reversed(tables), strict=True):
-        rises = np.array([_shifted(ahead[::-1], position)[::-1] - ahead for position in positions[columns]])
-        slopes[columns] += np.einsum("ol,l->o", rises, table)
-        ahead = ahead + np.einsum("o,ol->l", chances[columns], rises)
+    for columns, own, table in zip(reversed(copies), reversed(moves), tables[::-1], strict=True):
+        slopes[columns] -= np.einsum("l,l->", table, ahead)
+        earlier = (1 - sum(chances[columns])) * ahead
+        for column, shift, share in own:
+            slopes[column] += share * np.einsum("l,l->", table[: width - shift], ahead[shift:])
+            earlier[: width - shift] += share * chances[column] * ahead[shift:]
+        ahead = earlier
     return slopes
 
 
-def _shifted(table: Array, position: float) -> Array:
-    """Move a table up. A position between two points is shared by them, as it is in the fleet's own table."""
-    moved, whole, share = np.zeros(len(table)), int(position), position % 1
-    moved[whole:] = table[: max(len(table) - whole, 0)]
-    return (1 - share) * moved + share * _shifted(moved, 1) if share else moved
+def _moves(positions: list[float], columns: slice, width: int) -> Iterator[tuple[int, int, float]]:
+    """Give each outage of a unit, its shift on the grid, and its share of that: one between two points has both."""
+    for column in range(columns.start, columns.stop):
+        whole, part = divmod(positions[column], 1)
+        for shift, share in ((int(whole), 1 - part), (int(whole) + 1, part)):
+            if share and shift < width:
+                yield column, shift, share

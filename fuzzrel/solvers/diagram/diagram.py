@@ -21,7 +21,7 @@ MOST_NODES = 16_000_000
 MOST_ENTANGLED = 20_000
 _TRIALS = (250_000, 1_250_000)  # the nodes allowed to each order, before the best goes on to the limit
 _NEARLY = 0.9  # the progress at the limit that earns the next best order a try
-_ROW_WORK = 6  # of one entry of the table of values
+_ROW_WORK = 15  # of one entry of the table of values
 _CELLS = 2**22  # numbers held at once, where the batch can be cut that fine
 
 
