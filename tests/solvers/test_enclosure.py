@@ -57,6 +57,20 @@ def test_ranges_stay_narrow_over_a_million_repairs_and_in_the_long_run():
     assert found.slopes[:, 2, 0] / (stays[0] ** 2 * stays[1:].sum() / stays.sum() ** 2) == pytest.approx(1, abs=0.2)
 
 
+@pytest.mark.parametrize("seed", range(20))
+def test_the_long_run_of_three_states_is_enclosed(seed):
+    rng, spread = np.random.default_rng(seed), [0, 0.1, 0.6][seed % 3]
+    moves = [pair for pair in itertools.permutations(range(3), 2) if pair in [(1, 0), (2, 1)] or rng.random() < 0.6]
+    chain, middle = Chain(3, *np.transpose(moves)), 10 ** rng.uniform(0, 1, len(moves))
+    found = enclosed(chain, middle * (1 - spread), middle * (1 + spread), [0, 0, 1], [np.inf])
+    for shift in (*rng.choice([-1, 1], (4, len(moves))), rng.uniform(-1, 1, len(moves))):
+        for (low, high), value in zip(
+            found, exact(chain, middle * (1 + spread * shift), np.eye(3)[2], 200), strict=True
+        ):
+            assert (low[..., 0] - 1e-10 <= value).all() and (value <= high[..., 0] + 1e-10).all()
+            assert spread or (high - low).max() < 1e-8
+
+
 def test_a_tiny_probability_keeps_its_digits():
     found = enclosed(Chain(4, [3, 2, 1], [2, 1, 0]), [1e-7] * 3, [1e-7] * 3, [0, 0, 0, 1], [1.0])
     assert found.probabilities[:, 0, 0] == pytest.approx(1e-21 / 6, rel=1e-6, abs=0)

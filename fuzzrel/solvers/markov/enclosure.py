@@ -30,6 +30,7 @@ _ROUNDING = 4e-16  # of a sum, for each of its terms
 _FORGOTTEN = 1e-60  # an M below this has died away
 _LONG_RUN = 64  # doublings within which it must do so, for the long run to be enclosed
 _CACHE = 2**15
+_TURNS = ((0, 1, 2), (1, 2, 0), (2, 0, 1))
 
 
 class Enclosure(NamedTuple):
@@ -47,6 +48,8 @@ def enclose(chain: Chain, rates: Array, initial: Array, t: Array, moving: Array)
         return _two_states(chain, rates, initial, t, moving)
     size, speed = chain.size, np.maximum((chain.leaving @ rates[1]).max(axis=0), 1e-300)
     steady = np.isinf(t)
+    if size == 3 and steady.all() and (limit := _three_states_at_last(chain, rates / speed, moving)):
+        return _widened(Enclosure(limit.probabilities, limit.slopes / speed))
     jumps = np.where(steady, _STEP * 2.0**_LONG_RUN, np.minimum(speed * t, 1e300))
     found = Enclosure(np.empty((2, size, len(t))), np.empty((2, len(moving), size - 1, len(t))))
     order = np.argsort(jumps)  # like work goes together
@@ -63,18 +66,25 @@ def enclose(chain: Chain, rates: Array, initial: Array, t: Array, moving: Array)
             lost, np.arange(2)[:, None, None], np.einsum("a,eajz->ejz", initial, p)
         )
         found.slopes[..., rows] = np.where(lost, np.nan, np.einsum("a,ekabz->ekbz", initial, g) / speed[rows])
+    return _widened(found)
+
+
+def _widened(found: Enclosure) -> Enclosure:
     return Enclosure(*(np.array([low - _MARGIN * abs(low), high + _MARGIN * abs(high)]) for low, high in found))
 
 
-def mean_time(chain: Chain, rates: Sequence[Any], initial: Array, inside: Array) -> Any:
-    """Return the mean time to leave `inside` by arithmetic alone, which jets can follow: remove state after state."""
+def mean_time(chain: Chain, rates: Sequence[Any], initial: Array, inside: Array, income: Any = None) -> Any:
+    """Return the mean time to leave `inside` by arithmetic alone, which jets can follow: remove state after state.
+
+    With an `income` for each state, it is the mean total of that.
+    """
     start, states = -1, np.flatnonzero(inside).tolist()
     leads: dict[int, dict[int, Any]] = {state: {} for state in states}
     for source, target, rate in zip(chain.sources.tolist(), chain.targets.tolist(), rates, strict=True):
         if inside[source]:
-            leads[source][target] = rate
+            leads[source][target] = leads[source][target] + rate if target in leads[source] else rate
     leads[start] = {state: initial[state] for state in states if initial[state]}
-    time: dict[int, Any] = {**dict.fromkeys(states, 1.0), start: 0.0}
+    time: dict[int, Any] = {state: 1.0 if income is None else income[state] for state in states} | {start: 0.0}
     for state in states:
         onward = leads.pop(state)
         total = sum(onward.values(), np.zeros(()))
@@ -150,6 +160,39 @@ def _mixed(p: Array, g: Array, *, stochastic: bool = False) -> Array:
         np.maximum(out[0], g[0].min(axis=1, keepdims=True), out=out[0])
         np.minimum(out[1], g[1].max(axis=1, keepdims=True), out=out[1])
     return out
+
+
+def _three_states_at_last(chain: Chain, rates: Array, moving: Array) -> Enclosure | None:
+    """Enclose the long run by the corners of the box, unless it may depend on the first state.
+
+    By the Markov chain tree theorem π = w / D, where w sums the trees that lead to each state and D = Σ w. With u the
+    third state, the slope of π by the rate r(s, t) is π(s) N / D, where N is r(t, u) − r(s, u) for the state u,
+    r(u, s) + r(u, t) + r(s, u) for t, and −r(u, s) − r(u, t) − r(t, u) for s. Both π and N / D are ratios of linear
+    functions of any one rate, so their extremes are at corners.
+    """
+    moves = list(zip(chain.sources.tolist(), chain.targets.tolist(), strict=True))
+    if len({move for move in moves if move[0] != move[1]}) < len(moves):
+        return None
+    wide = np.flatnonzero((rates[0] < rates[1]).any(axis=1))
+    ends = np.zeros((len(moves), 2 ** len(wide)), dtype=int)
+    ends[wide] = np.arange(ends.shape[1]) >> np.arange(len(wide))[:, None] & 1
+    r = np.zeros((3, 3, ends.shape[1], rates.shape[2]))
+    r[chain.sources, chain.targets] = rates[ends, np.arange(len(moves))[:, None]]
+    trees = np.array([r[t, s] * (r[u, s] + r[u, t]) + r[t, u] * r[u, s] for s, t, u in _TURNS])
+    if not ((total := trees.sum(axis=0)) > 1e-200).all():
+        return None
+    probabilities, slopes = _hull(trees / total), np.empty((2, len(moving), 2, rates.shape[2]))
+    for place, (s, t) in enumerate(moves[index] for index in moving):
+        u = 3 - s - t
+        gains = {u: r[t, u] - r[s, u], t: r[u, s] + r[u, t] + r[s, u], s: -(r[u, s] + r[u, t] + r[t, u])}
+        terms = probabilities[:, None, None, s] * _hull(np.array([-gains[0], gains[2]]) / total)
+        slopes[:, place] = terms.min(axis=(0, 1)), terms.max(axis=(0, 1))
+    return Enclosure(probabilities, slopes)
+
+
+def _hull(values: Array) -> Array:
+    """Return the least and the greatest along the last axis but one."""
+    return np.array([values.min(axis=-2), values.max(axis=-2)])
 
 
 def _two_states(chain: Chain, rates: Array, initial: Array, t: Array, moving: Array) -> Enclosure:
