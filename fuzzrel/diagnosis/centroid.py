@@ -8,11 +8,14 @@ from typing import NamedTuple
 import numpy as np
 
 from fuzzrel.numerics import Array, chunks
-from fuzzrel.uncertainty import FuzzyNumber, Trapezoidal
+from fuzzrel.propagation.jets import Jet, compose, count
+from fuzzrel.uncertainty import Cut, FuzzyNumber, Trapezoidal
+from fuzzrel.uncertainty.ranges import multiply
 
 _CURVE_LEVELS = (1 - np.cos(np.linspace(0, np.pi, 129))) ** 2 / 4  # dense at the foot and the peak, where curves bend
 _GAUSS = 0.5 + np.array([-0.5, 0.5]) / np.sqrt(3)  # two nodes integrate y·μ(y) exactly where μ is straight
 _BLOCK = 100_000
+_FAINT = 1e-80  # heights that are all below it may have been raised together
 
 
 class _Spans(NamedTuple):
@@ -39,22 +42,49 @@ class Centroid:
         ends = np.array([_ends(x, grades, knots) for x, grades in outlines])
         live = ends.max(axis=1) > 0
         unit = (knots - self._origin) / self._length
+        self._supports = [np.clip((x[[0, -1]] - self._origin) / self._length, 0, 1) for x, _ in outlines]
         self._groups = []
-        for count in sorted(set(live.sum(axis=0)) - {0}):
-            spans = np.flatnonzero(live.sum(axis=0) == count)
-            which = np.nonzero(live[:, spans].T)[1].reshape(-1, count).T
+        for sets in sorted(set(live.sum(axis=0)) - {0}):
+            spans = np.flatnonzero(live.sum(axis=0) == sets)
+            which = np.nonzero(live[:, spans].T)[1].reshape(-1, sets).T
             start, stop = ends[which, 0, spans], ends[which, 1, spans]
             self._groups.append(_Spans(unit[spans], np.diff(unit)[spans], which, start, stop))
 
     def __call__(self, heights: Array) -> Array:
         """Return a centre for each column of `heights` (set, row), or NaN where all its heights are 0."""
-        area, moment = np.zeros((2, heights.shape[1]))
+        area, moment = self._moments(heights)
+        return self._origin + self._length * moment / np.where(area > 0, area, np.nan)
+
+    def enclose(self, heights: Sequence[Jet]) -> Jet:
+        """Return the jet of the centre, from that of the height of each set.
+
+        On an axis from 0 to 1, the area A and the moments M and A − M about its ends all rise with each height, so
+        the centre M / (M + (A − M)) lies between two corners. Raising one height by δ adds an area of at most δ times
+        the width of its set, within that width, which moves the centre towards it.
+        """
+        shape = np.broadcast_shapes(*(height.shape for height in heights))
+        ends = np.clip([[np.broadcast_to(end, shape).ravel() for end in height.ends] for height in heights], 0, 1)
+        (area, moment), (most_area, most_moment) = (self._moments(ends[:, side]).reshape(2, *shape) for side in (0, 1))
+        count(ends.size * sum(spans.which.size for spans in self._groups))
+        known = ends[:, 0].max(axis=0).reshape(shape) > _FAINT
+        low = np.where(known, moment / (moment + most_area - most_moment), 0)
+        high = np.where(known, most_moment / (most_moment + area - moment), 1)
+        share = np.where(known, 1 / area, np.inf)
+        slopes = [
+            multiply(Cut(np.zeros(()), (right - left) * share), Cut(left - high, right - low))
+            for left, right in self._supports
+        ]
+        return self._origin + self._length * compose(Cut(low, high), zip(heights, slopes, strict=True))
+
+    def _moments(self, heights: Array) -> Array:
+        """Return the area and its first moment, on an axis from 0 to 1."""
+        area, moment = both = np.zeros((2, heights.shape[1]))
         for spans in self._groups:
             for rows in chunks(len(area), _BLOCK // spans.which.size):
                 mean, lever = self._integrate(spans, heights[:, rows])
                 area[rows] += mean @ spans.width
                 moment[rows] += mean @ (spans.width * spans.left) + lever @ spans.width**2
-        return self._origin + self._length * moment / np.where(area > 0, area, np.nan)
+        return both
 
     def _integrate(self, spans: _Spans, heights: Array) -> tuple[Array, Array]:
         """Return ∫ μ du and ∫ u μ du, as u runs from 0 to 1 along each span, with the axes (row, span).

@@ -5,17 +5,19 @@ from __future__ import annotations
 import functools
 import warnings
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from fuzzrel.diagnosis import enclosure
 from fuzzrel.diagnosis.centroid import Centroid
 from fuzzrel.diagnosis.language import Condition, Linear, Rule, Symptom, read_rules, symptoms_of
 from fuzzrel.diagnosis.opinions import weighted_mean
 from fuzzrel.diagnosis.variables import LinguisticVariable, by_name, read_signals
 from fuzzrel.errors import FuzzrelWarning, LimitError, ModelError, choose_from
 from fuzzrel.numerics import Array, chunks
+from fuzzrel.propagation.jets import Jet
 from fuzzrel.uncertainty import FuzzyNumber
 
 MOST_STRENGTHS = 200_000_000
@@ -50,6 +52,9 @@ class RuleBase:
 
     def _grades(self, columns: dict[str, Array]) -> dict[Symptom, Array]:
         return {x: self._inputs[x.signal].grade(x.term, columns[x.signal]) for x in self._used}
+
+    def _enclosed_grades(self, readings: Mapping[str, Any]) -> dict[Symptom, Jet]:
+        return {x: enclosure.grade(self._inputs[x.signal], x.term, readings[x.signal]) for x in self._used}
 
     def __str__(self) -> str:
         return "\n".join(map(str, self.rules))
@@ -109,6 +114,10 @@ class NumericRules(RuleBase, ABC):
         with np.errstate(divide="ignore"):
             logs = {symptom: np.log(grades) for symptom, grades in self._grades(columns).items()}
             return np.array([log_grade(rule.condition) + np.log(rule.weight) for rule in self.rules])
+
+    def _enclosed_strengths(self, readings: Mapping[str, Any]) -> list[Any]:
+        grades = self._enclosed_grades(readings)
+        return [enclosure.strength(rule.condition, grades, self.conjunction) * rule.weight for rule in self.rules]
 
     @abstractmethod
     def _combine(self, strengths: Array, columns: dict[str, Array]) -> Array:
@@ -188,6 +197,12 @@ class Mamdani(NumericRules):
             raise ModelError("reading", values, "no rule fires; add a rule for this case, or widen the terms")
         return weighted_mean([self.output[word] for word in self._concluding], heights, bounds=self.output.bounds)
 
+    def jet_at(self, readings: Mapping[str, Any]) -> Jet:
+        """Enclose the output while the readings range over boxes."""
+        strengths = self._enclosed_strengths(readings)
+        heights = (functools.reduce(np.maximum, (strengths[x] for x in rules)) for rules in self._concluding.values())
+        return self._centroid.enclose(list(heights))
+
     def _heights(self, strengths: Array) -> Array:
         return np.array([strengths[rules].max(axis=0) for rules in self._concluding.values()])
 
@@ -223,6 +238,14 @@ class TakagiSugeno(NumericRules):
     def shares(self, signals: Any) -> Array:
         """Return the strengths divided by their sum, with the axes (row, rule); NaN where no rule fires."""
         return _shares(_lifted(self._log_strengths(self._read(signals)))).T
+
+    def jet_at(self, readings: Mapping[str, Any]) -> Jet:
+        """Enclose the output while the readings range over boxes."""
+        outputs = [
+            sum((slope * readings[x] for slope, x in zip(slopes, self.signals, strict=True) if slope), constant)
+            for constant, *slopes in self._coefficients
+        ]
+        return enclosure.weighted_mean(self._enclosed_strengths(readings), outputs)
 
     def _conclusions(self, columns: dict[str, Array]) -> Array:
         return self._coefficients[:, :1] + self._coefficients[:, 1:] @ np.array([columns[x] for x in self.signals])

@@ -4,17 +4,19 @@ from __future__ import annotations
 
 import warnings
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from fuzzrel.diagnosis.enclosure import blend
 from fuzzrel.diagnosis.genetic import PermutationCoding, genetic_search
 from fuzzrel.diagnosis.inference import RuleBase
 from fuzzrel.diagnosis.language import Compound, Condition, Rule, Symptom, quote, read_symptom, symptoms_of
 from fuzzrel.diagnosis.variables import LinguisticVariable
 from fuzzrel.errors import FuzzrelWarning, LimitError, ModelError, choose_from
 from fuzzrel.numerics import Array, chunks, finite
+from fuzzrel.propagation.jets import Jet, as_jet
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -174,6 +176,20 @@ class ClassificationTree(RuleBase):
             return self
         with warnings.catch_warnings(action="ignore", category=FuzzrelWarning):  # this tree has given them already
             return ClassificationTree(self.inputs, self.rules, order=found.best, threshold=self.threshold)
+
+    def jet_at(self, readings: Mapping[str, Any], column: int) -> Jet:
+        """Enclose the grade of one class while the readings range over boxes.
+
+        It is worked out from the leaves up, so that each test is a mean of its two branches, with an exact range.
+        """
+        presence, worth = self._enclosed_grades(readings), dict[int, Jet]()
+
+        def worth_of(candidates: int) -> Jet:
+            return worth.get(candidates, as_jet(float(candidates != self._all and candidates >> column & 1)))
+
+        for symptom, candidates, kept in reversed(list(self._splits(self.order))):
+            worth[candidates] = blend(presence[symptom], worth_of(kept), worth_of(candidates))
+        return worth[self._all]
 
     def _splits(self, order: Sequence[Symptom]) -> Iterator[tuple[Symptom, int, int]]:
         """Yield each test with its candidates and those that have the symptom, which are fewer.

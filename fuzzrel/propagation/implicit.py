@@ -17,26 +17,26 @@ _UNKNOWN = -1  # the column of the root itself, which no box has
 _BITS = 32  # of the bracket, which leave six digits; the slopes do the rest
 
 
-def enclose_root(excess: Callable[[Any], Any]) -> Jet:
+def enclose_root(excess: Callable[[Any], Any], ranges: Callable[[Array], Any] | None = None) -> Jet:
     """Return the jet of the least x ≥ 0 from which `excess(x)`, a jet, is 0 or more; inf if there is none.
 
     At each point of a box the excess must be negative below the root, and nowhere above it. The root then lies beyond
     any x at which the whole range is negative, and not beyond any at which none of it is. Between those two, the mean
     value theorem gives its slopes as those of the excess over minus its slope in x, if that is surely positive. They
-    are unbounded where the excess cannot take a jet for x.
+    are unbounded where the excess cannot take a jet for x. `ranges` is a quicker form of it, without slopes.
     """
     sample = as_jet(excess(np.ones(())))
     upper = np.array([False, True]).reshape(2, *(1,) * sample.ndim)
 
     def reached(x: Array) -> Array:
-        jet = as_jet(excess(x))
+        jet = as_jet((ranges or excess)(x))
         return np.where(upper, jet.low >= 0, ~(jet.high < 0))
 
     before, after = bracket(reached, (2, *sample.shape), bits=_BITS)
     low, high = before[0], after[1]
     try:
         around = as_jet(excess(Jet.variable(_UNKNOWN, low, high)))
-    except TypeError:
+    except (TypeError, AttributeError):
         return Jet(low, high, sample.slopes).unsure(True)
     slopes = dict(around.slopes)
     rise = slopes.pop(_UNKNOWN, Cut(np.zeros(()), np.zeros(())))

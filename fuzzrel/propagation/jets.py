@@ -16,7 +16,7 @@ import numpy as np
 from numpy.lib.mixins import NDArrayOperatorsMixin
 
 from fuzzrel.numerics import Array
-from fuzzrel.propagation import derivatives
+from fuzzrel.propagation import derivatives, special
 from fuzzrel.uncertainty.cuts import Cut
 from fuzzrel.uncertainty.ranges import multiply
 
@@ -205,6 +205,8 @@ def _apply(function: np.ufunc, jets: Sequence[Jet]) -> Jet:
     if name == "add" and conditions:
         return _count_or_either(*jets)
     ends, partials = derivatives.of(function, [jet.ends for jet in jets], [bool(jet.slopes) for jet in jets])
+    if name in special.RULES:
+        count(special.PRICE * np.size(ends[0]), special.PRICE // 4)
     answer = compose(ends, zip(jets, partials, strict=True))
     answer.condition = name in derivatives.CONDITIONS or (conditions and name in _KEEP_CONDITIONS)
     return answer

@@ -14,6 +14,7 @@ from fuzzrel.uncertainty.cuts import Cut
 from fuzzrel.uncertainty.ranges import multiply, range_of, reciprocal
 
 Ranges: TypeAlias = tuple[Cut, list[Cut | None]]
+PRICE = 16  # products of intervals that take about as long as one of these rules
 _SECANT = 1e-4  # the length of a secant, as a share of the shape
 
 

@@ -13,6 +13,7 @@ from fuzzrel.analysis.decisions.decision import BENEFITS, Decision, Found, Probl
 from fuzzrel.errors import ModelError, choose_from
 from fuzzrel.models.core.points import pointwise
 from fuzzrel.models.maintenance import Policy
+from fuzzrel.models.maintenance.optimum import TIE, Optimum
 from fuzzrel.numerics import Array
 from fuzzrel.propagation.directions import UNKNOWN
 from fuzzrel.propagation.inputs import Point
@@ -22,7 +23,6 @@ from fuzzrel.propagation.result import Result
 
 OBJECTIVES = ("cost_rate", "cost_per_uptime", "availability", "interval")
 Curve = Callable[[Array], Array]
-_TIE = 1e-9  # a finite interval must beat "run to failure" by this share
 _PER_DECADE, _ZOOM = 12, 25
 
 
@@ -107,11 +107,19 @@ class _Interval(Problem):
             return self._search(curve, target)
 
         def function(at: Point) -> Array:
+            root = optimum(at) if by_root else np.array(np.nan)
+            if not np.isnan(root).any():
+                return root
             at.inexact = True  # the search proves nothing
             return pointwise(best, at, whole.inputs)
 
-        inputs = dict.fromkeys(whole.inputs, UNKNOWN)
-        return Result(Quantity("best_interval", function, inputs, simplexes=whole.simplexes, model=self.policy))
+        loss = self._ask(self.objective if self.objective.startswith("cost") else "unavailability", np.ones(1))
+        optimum = Optimum(self.policy, self.objective, loss._space.quantity.function)
+        by_root = target is None and optimum.applies
+        inputs, enclosure = dict.fromkeys(whole.inputs, UNKNOWN), optimum.enclose if by_root else None
+        return Result(
+            Quantity("best_interval", function, inputs, {}, whole.simplexes, enclosure=enclosure, model=self.policy)
+        )
 
     def _ask(self, name: str, spans: Array) -> Result:
         return getattr(self.policy, name)(interval=spans).with_options(tolerance=None)
@@ -143,14 +151,14 @@ def least(cost: Curve, grid: Array) -> float:
     values, never = cost(grid), cost(np.array([np.inf]))[0]
     for _ in range(12):
         best = len(grid) - 1 - int(np.argmin(values[::-1]))
-        if never < np.inf and never <= values[best] + _TIE * abs(never):
+        if never < np.inf and never <= values[best] + TIE * abs(never):
             return math.inf
         if 0 < best < len(grid) - 1:
             break
         more = grid[best] * np.geomspace(1, 1e6 if best else 1e-6, 4 * _PER_DECADE + 1)[1:]
         order = np.argsort(np.concatenate([grid, more]))
         grid, values = np.concatenate([grid, more])[order], np.concatenate([values, cost(more)])[order]
-        if not best and values[0] <= values.min() * (1 + _TIE):
+        if not best and values[0] <= values.min() * (1 + TIE):
             return 0.0
     else:
         return math.inf if best else 0.0

@@ -112,4 +112,8 @@ def _conclusion(rules: Any, reading: Mapping[str, Any], name: str, column: int) 
             raise ModelError("reading", silent, "no rule fires; add a rule for this case, or widen the terms")
         return output.reshape(points.shape[:-1])
 
-    return Result(Quantity(name, conclude, dict.fromkeys(uses, UNKNOWN), {}, rugged=True))
+    def enclose(at: Point) -> Any:
+        readings = {signal: at(use) for signal, use in zip(rules.signals, uses, strict=True)}
+        return rules.jet_at(readings, column) if isinstance(rules, ClassificationTree) else rules.jet_at(readings)
+
+    return Result(Quantity(name, conclude, dict.fromkeys(uses, UNKNOWN), {}, enclosure=enclose, rugged=True))

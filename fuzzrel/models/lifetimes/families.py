@@ -179,13 +179,16 @@ class Gamma(Lifetime):
         return np.exp(xlogy(shape - 1, x) - x - gammaln(shape)) / at(self._scale)
 
     def hazard_at(self, at: Point, t: Array) -> Array:
+        survival = self.tails_at(at, t)[0]
+        near = survival.high > FAR_TAIL if isinstance(survival, Jet) else survival > 1e-250
+        hazard = self.density_at(at, t) / survival
+        if near.all():
+            return hazard
         shape, x = at(self._shape), t / at(self._scale)
         fraction = x + 41 - shape
         for n in range(20, 0, -1):  # Legendre's continued fraction, for the far tail where R underflows
             fraction = x + 2 * n - 1 - shape - n * (n - shape) / fraction
-        survival = self.tails_at(at, t)[0]
-        near = survival.high > FAR_TAIL if isinstance(survival, Jet) else survival > 1e-250
-        return np.where(near, super().hazard_at(at, t), fraction / t)
+        return np.where(near, hazard, fraction / t)
 
     def _far_exposure_at(self, at: Point, t: Array) -> Array:
         from scipy.special import gammaln
@@ -206,6 +209,12 @@ class Gamma(Lifetime):
 
     def moment_at(self, at: Point, order: int) -> Array:
         return math.prod((at(self._shape) + stage) * at(self._scale) for stage in range(order))  # type: ignore[return-value]
+
+    def mean_until_at(self, at: Point, t: Array) -> Array:
+        from scipy.special import gammainc
+
+        ended = self.moment_at(at, 1) * gammainc(at(self._shape) + 1, t / at(self._scale))
+        return ended + weighted(self.tails_at(at, t)[0], t)
 
     def variance_at(self, at: Point) -> Array:
         return at(self._shape) * at(self._scale) ** 2

@@ -144,7 +144,7 @@ class Lifetime(Part):
         """Return the density; by default from differences of the smaller tail."""
         t = np.maximum(t, 1e-200)
         if moves(at, self.inputs):
-            with contextlib.suppress(TypeError):  # the law takes no jet for a time
+            with contextlib.suppress(TypeError, AttributeError):  # the law takes no jet for a time
                 return enclosures.density(self, at, t)  # type: ignore[return-value]
         pairs = [[self.tails_at(at, t * (1 + side * k * _STEP)) for side in (-1, 1)] for k in (1, 2, 3)]
         late = pairs[0][0][0] < pairs[0][0][1]

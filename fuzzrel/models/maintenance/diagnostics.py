@@ -10,17 +10,26 @@ from numpy.typing import ArrayLike
 from fuzzrel.errors import ModelError, choose_from
 from fuzzrel.models.core.experiment import typical_point
 from fuzzrel.models.core.points import in_batches
-from fuzzrel.models.lifetimes import as_lifetime
-from fuzzrel.models.maintenance.hazards import cumulative_hazard_at, final_hazard_at, last_age_at, mean_hazard_at
+from fuzzrel.models.lifetimes import Exponential, Weibull, as_lifetime
+from fuzzrel.models.lifetimes.hazards import bare
+from fuzzrel.models.maintenance.hazards import (
+    cumulative_hazard_at,
+    final_hazard_at,
+    last_age_at,
+    mean_hazard_at,
+    shape_at,
+)
 from fuzzrel.numerics import Array
-from fuzzrel.propagation.directions import FALLING, UNKNOWN
+from fuzzrel.propagation.directions import FALLING, RISING, UNKNOWN
 from fuzzrel.propagation.inputs import Point
-from fuzzrel.propagation.quantity import time_axis
+from fuzzrel.propagation.quantity import Quantity, time_axis
 from fuzzrel.propagation.result import Result
 
 CLASSES = ("IFR", "IFRA", "MTFR", "NBUE")
 _NOISE = 1e-7  # a margin this close to 0 is rounding
 _STEPS = np.linspace(0, 1, 257)[:-1, None]
+_EXPOSURES = (1e-9, 0.01, 10, 600)  # which divide a life into early failures, its body and its tail
+_FIRST, _LAST = _EXPOSURES[0], 600 / 60 ** (1 / len(_STEPS))  # those of the first and the last age that is tested
 _STRIDE = 0.3
 _ONWARD = np.exp(np.arange(-22, 9, _STRIDE))  # nodes for the rest of a life, in units of 1/hazard
 
@@ -43,8 +52,8 @@ class AgeingDiagnostics:
     - "MTFR", the MTBF under age replacement never rises with the interval: r I / F − 1;
     - "NBUE", the mean remaining life never exceeds that of a new item: 1 − (m − I) / (m R).
 
-    A class holds unless its margin is negative. The least is taken over some 800 ages, from F = 1e-9 to R = 1e-260,
-    so this is evidence and no proof.
+    A class holds unless its margin is negative. The least is taken over the ages from F = 1e-9 to about R = 1e-256.
+    For an exponential or a Weibull law it has a formula; for others some 800 ages are tried, which is no proof.
 
     >>> import fuzzrel as fr
     >>> tests = AgeingDiagnostics(fr.Weibull(shape=fr.Triangular(0.9, 1.5, 2), scale=1000))
@@ -60,9 +69,16 @@ class AgeingDiagnostics:
         if name not in CLASSES:
             raise ModelError("class", name, choose_from(name, CLASSES))
 
+        if isinstance(bare(self.life), Exponential | Weibull):
+            inputs = dict.fromkeys(self.life.inputs, RISING)  # the scale has no effect
+
+            def formula(at: Point) -> Array:
+                return _denoised(_weibull_margin(name, shape_at(self.life, at)))
+
+            return Result(Quantity(f"{name.lower()}_margin", formula, inputs, model=self.life))
+
         def least(at: Point, batch: Array) -> Array:
-            margin = self._profile(name, at, self._ages(at) + batch).min(axis=0)
-            return np.where(np.abs(margin) < _NOISE, 0, margin)
+            return _denoised(self._profile(name, at, self._ages(at) + batch).min(axis=0))
 
         def function(at: Point) -> Array:
             margin = in_batches(least, at, self.life.inputs, 0.0, size=16)
@@ -115,7 +131,7 @@ class AgeingDiagnostics:
 
     def _ages(self, at: Point) -> Array:
         """Return a column of ages for each point of a flat batch: early failures, the body of the law, and its tail."""
-        edges = [last_age_at(self.life, at, exposure) for exposure in (1e-9, 0.01, 10, 600)]
+        edges = [last_age_at(self.life, at, exposure) for exposure in _EXPOSURES]
         edges = [np.clip(edge, 1e-250, 1e250) for edge in edges]
         if np.any(edges[1] >= edges[2]):
             raise ModelError("life", self.life, "has no hazard to test; give a law with a density")
@@ -134,3 +150,25 @@ class AgeingDiagnostics:
         mean = life.moment_at(at, 1)
         onward = sum(life.tails_at(at, t + step / rate)[0] * step for step in _ONWARD) * _STRIDE / rate
         return 1 - np.where(survival > 1e-3, mean - worked, onward) / survival / mean  # m − I cancels in the tail
+
+
+def _denoised(margin: Array) -> Array:
+    return np.where(np.abs(margin) < _NOISE, 0, margin)
+
+
+def _weibull_margin(name: str, shape: Any) -> Any:
+    """Return a margin of a Weibull law. It is least at the first or the last age, and rises with the shape.
+
+    With x = −ln R and s = 1 / shape, r I / F is the ratio of Σ xⁿ / (s (s + 1) … (s + n)) to the same sum for s = 1.
+    The ratios of their terms are monotone in n, so it is monotone in x; and it falls with s. The mean remaining life
+    is monotone as the hazard is, and is m Q(s, x) / R, where the gamma tail Q rises with s.
+    """
+    from scipy.special import gamma, gammainc, gammaincc
+
+    if name in ("IFR", "IFRA"):
+        return shape - 1
+    s = 1 / shape
+    if name == "MTFR":
+        return np.minimum(*(x ** (1 - s) * gamma(s) * gammainc(s, x) / -np.expm1(-x) - 1 for x in (_FIRST, _LAST)))
+    early = (gammainc(s, _FIRST) + np.expm1(-_FIRST)) * np.exp(_FIRST)
+    return np.minimum(early, 1 - gammaincc(s, _LAST) * np.exp(_LAST))

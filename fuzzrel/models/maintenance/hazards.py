@@ -2,17 +2,37 @@
 
 from __future__ import annotations
 
+import copy
+
 import numpy as np
 
-from fuzzrel.models.lifetimes import Exponential, Lifetime, Weibull
+from fuzzrel.models.lifetimes import Exponential, Gamma, Lifetime, Weibull
 from fuzzrel.models.lifetimes.hazards import bare, exposure_at
 from fuzzrel.numerics import Array
-from fuzzrel.propagation.inputs import Point
+from fuzzrel.propagation.inputs import Input, Point
+from fuzzrel.propagation.jets import Jet, as_jet
 from fuzzrel.propagation.quantity import accepted
 from fuzzrel.solvers.quadrature import integral
 from fuzzrel.solvers.roots import first_true
 
 _DEEPEST = 600.0  # a cumulative hazard at which R and the density are still normal numbers
+
+
+def shape_at(life: Lifetime, at: Point) -> Array | None:
+    """Return the shape of a law whose hazard rises from 0 for a shape above 1, and else never rises; or None."""
+    if isinstance(law := bare(life), Weibull | Gamma):
+        return at(law._shape)
+    return np.ones(()) if isinstance(law, Exponential) else None
+
+
+def of_unit_scale(life: Lifetime, at: Point) -> tuple[Lifetime, Array]:
+    """Split a law that has a `shape_at` into the same law with a scale of 1, and its scale."""
+    if isinstance(law := bare(life), Exponential):
+        return Exponential(1), law.moment_at(at, 1)
+    assert isinstance(law, Weibull | Gamma)
+    unit = copy.copy(law)
+    unit._scale, unit.inputs = Input("scale", 1), {law._shape: law.inputs[law._shape]}
+    return unit, at(law._scale)
 
 
 def last_age_at(life: Lifetime, at: Point, exposure: float = _DEEPEST) -> Array:
@@ -24,7 +44,12 @@ def last_age_at(life: Lifetime, at: Point, exposure: float = _DEEPEST) -> Array:
 def cumulative_hazard_at(life: Lifetime, at: Point, t: Array) -> Array:
     """Return −ln R. Where R has underflowed the hazard is integrated instead, or else held at its last known value."""
     exposure = exposure_at(life, at, t)
-    if isinstance(bare(life), Exponential | Weibull) or not np.any(lost := (exposure > _DEEPEST) & (t < np.inf)):
+    if isinstance(bare(life), Exponential | Weibull):
+        return exposure
+    if isinstance(exposure, Jet):
+        lost = exposure.low == np.inf
+        return Jet(np.where(lost, _DEEPEST, exposure.low), exposure.high, exposure.slopes).unsure(lost)
+    if not np.any(lost := (exposure > _DEEPEST) & (t < np.inf)):
         return exposure
     last = last_age_at(life, at)
     span = np.where(lost, np.log(t / last), 0)
@@ -44,6 +69,8 @@ def final_hazard_at(life: Lifetime, at: Point) -> Array:
     """Return the limit of the hazard. Without a formula, extrapolate the power of age that it follows far out."""
     if isinstance(bare(life), Exponential | Weibull):
         return life.hazard_at(at, np.asarray(np.inf))
+    if isinstance(law := bare(life), Gamma):
+        return 1 / at(law._scale)
     last = last_age_at(life, at)
     ends = np.isinf(exposure_at(life, at, np.nextafter(last, np.inf)))
     first, second, third, far = (life.hazard_at(at, age) for age in (last / 4, last / 2, last, 1e250 + 0 * last))
@@ -59,4 +86,4 @@ def final_hazard_at(life: Lifetime, at: Point) -> Array:
 def mean_hazard_at(life: Lifetime, at: Point, t: Array) -> Array:
     """Return the mean of the hazard from 0 to `t`, which may be inf."""
     rate = cumulative_hazard_at(life, at, t) / t
-    return rate if np.all(t < np.inf) else np.where(t < np.inf, rate, final_hazard_at(life, at))
+    return rate if np.all(as_jet(t).high < np.inf) else np.where(t < np.inf, rate, final_hazard_at(life, at))

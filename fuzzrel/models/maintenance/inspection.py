@@ -24,19 +24,21 @@ from fuzzrel.models.core.questions import (
     part_questions,
 )
 from fuzzrel.models.lifetimes import Exponential, Lifetime
+from fuzzrel.models.lifetimes.enclosures import moves
 from fuzzrel.models.lifetimes.hazards import bare
 from fuzzrel.models.maintenance.hazards import last_age_at
 from fuzzrel.models.maintenance.policy import Cycle, Policy
 from fuzzrel.numerics import Array, Estimate, chunks
 from fuzzrel.propagation.directions import RISING, UNKNOWN, Direction, through
 from fuzzrel.propagation.inputs import Input, Point
+from fuzzrel.propagation.jets import Jet, as_jet
 from fuzzrel.propagation.quantity import accepted, time_axis
 from fuzzrel.propagation.result import Result
 from fuzzrel.solvers.quadrature import smooth_from
 
 MOST_INSPECTIONS = 20_000  # before a time at which the availability is asked for
 _TERMS = 128  # of the sum over inspections, in one step
-_MOST_TERMS = 2**17
+_MOST_TERMS, _MOST_JET_TERMS = 2**17, 4096
 _GREGORY = (1 / 2, -1 / 12, 1 / 24, -19 / 720, 3 / 160, -863 / 60480, 275 / 24192)  # a sum less its integral
 
 
@@ -261,7 +263,8 @@ class Inspection(Policy):
             lost = np.where(x < 1e-3, x / 2 * (1 - x / 3 * (1 - x / 4 * (1 - x / 5))), 1 - failure / x)
             cycle = Cycle(span * (1 - lost), failure, 1.0, span * lost)
         else:
-            hidden = in_batches(self._hidden, at, self.life.inputs, span)
+            enclosing = moves(at, self.life.inputs) or isinstance(span, Jet)
+            hidden = self._hidden_jet(at, span) if enclosing else in_batches(self._hidden, at, self.life.inputs, span)
             cycle = Cycle(1.0, 1 / mean, (1 + hidden / mean) / span, hidden / mean)
         forgotten = Cycle(1.0 * (mean == np.inf), 0.0, 0.0, 1.0 * (mean < np.inf))
         return Cycle(*(np.where(ends, part, limit) for part, limit in zip(cycle, forgotten, strict=True)))
@@ -299,6 +302,22 @@ class Inspection(Policy):
             error = np.minimum(error + 2 * roughness, terms[_TERMS])
         hidden = np.maximum(interval * (total + sum(rest)) - self.life.mean_until_at(at, interval * count), 0)
         return accepted(at, Estimate.within(hidden, interval * error))
+
+    def _hidden_jet(self, at: Point, interval: Any) -> Any:
+        """Enclose `_hidden` by the first terms of its sum, less the integral up to there.
+
+        A life that outlasts them adds at most one interval, which is rounding once R is below 1e-16.
+        """
+        blank, total, count = np.zeros(np.broadcast_shapes(at.shape, np.shape(interval))), 1.0, 1
+        while True:
+            steps = np.add.outer(np.arange(count, count + max(min(count, _TERMS), 15)), blank)
+            terms = as_jet(self.life.tails_at(at, steps * interval)[0])
+            total, count, left = total + terms.sum(axis=0), count + len(steps), terms.high[-1]
+            if np.all(left < 1e-16) or count > _MOST_JET_TERMS:
+                break
+        hidden, longest = interval * total - self.life.mean_until_at(at, interval * count), as_jet(interval).high
+        low, high = np.fmax(hidden.low, 0), np.fmin(hidden.high + longest * left, longest)
+        return Jet(low, high, hidden.slopes).unsure(~(left < 1e-16))
 
     def mtbf(self, *, interval: ArrayLike | None = None) -> Result:
         """Return the time in work for each failure, which is the mean life at any interval."""

@@ -11,9 +11,11 @@ import numpy as np
 
 from fuzzrel.errors import ModelError
 from fuzzrel.models.lifetimes import Lifetime, as_lifetime
+from fuzzrel.models.lifetimes.enclosures import exposure_of
 from fuzzrel.numerics import Array, finite, is_number
 from fuzzrel.propagation.directions import RISING, UNKNOWN, Direction, agree
 from fuzzrel.propagation.inputs import NONNEGATIVE, POSITIVE, REAL, Input, Point, renamed
+from fuzzrel.propagation.jets import Jet, as_jet
 from fuzzrel.propagation.quantity import Quantity
 from fuzzrel.propagation.result import Result
 from fuzzrel.propagation.simplex import Simplex
@@ -21,6 +23,7 @@ from fuzzrel.recipes import Remembered
 from fuzzrel.uncertainty.cuts import Uncertain
 
 _FAR_SCORE = 3  # beyond which a rank is counted from the top, to keep its digits
+_SURE = 1e100  # stands for −ln 0, so that no peak at all adds nothing
 _GUMBEL_SCALE = math.sqrt(6) / math.pi  # of the law whose standard deviation is 1
 
 
@@ -35,6 +38,10 @@ class Magnitude(Remembered):
     def tails_at(self, at: Point, x: Array) -> tuple[Array, Array]:
         """Return the probabilities of exceeding `x` and of not doing so, each accurate where it is small."""
         raise NotImplementedError
+
+    def exposure_at(self, at: Point, x: Array) -> Array:
+        """Return −ln F, which adds up over independent peaks."""
+        return np.minimum(exposure_of(*self.tails_at(at, x)[::-1]), _SURE) + 0.0
 
     def value_at(self, at: Point, score: Array) -> Array:
         """Return the value that has the same rank as `score` has in the standard normal law."""
@@ -111,8 +118,11 @@ class _ByMoments(Magnitude):
         return mean, self.own_variance_at(at) + (at(self._model_cov) * mean) ** 2
 
     def tails_at(self, at: Point, x: Array) -> tuple[Array, Array]:
+        return self._standard_tails(self._standardised(at, x))
+
+    def _standardised(self, at: Point, x: Array) -> Array:
         mean, variance = self.moments_at(at)
-        return self._standard_tails((x - mean) / np.sqrt(variance))
+        return (x - mean) / np.sqrt(variance)
 
     def value_at(self, at: Point, score: Array) -> Array:
         mean, variance = self.moments_at(at)
@@ -143,6 +153,11 @@ class Normal(_ByMoments):
 
         return ndtr(-z), ndtr(z)
 
+    def exposure_at(self, at: Point, x: Array) -> Array:
+        from scipy.special import log_ndtr
+
+        return np.minimum(-log_ndtr(self._standardised(at, x)), _SURE) + 0.0
+
 
 class Gumbel(_ByMoments):
     """Gumbel's law of greatest values, as of the worst snow in a year. It is given as a `Normal` is.
@@ -161,6 +176,9 @@ class Gumbel(_ByMoments):
     def _standard_tails(z: Array) -> tuple[Array, Array]:
         exposure = np.exp(np.minimum(-z / _GUMBEL_SCALE - np.euler_gamma, 700))
         return -np.expm1(-exposure), np.exp(-exposure)
+
+    def exposure_at(self, at: Point, x: Array) -> Array:
+        return np.exp(np.minimum(-self._standardised(at, x) / _GUMBEL_SCALE - np.euler_gamma, math.log(_SURE)))
 
 
 class Joint(Gumbel):
@@ -205,6 +223,8 @@ class _Positive(Magnitude):
 
     def tails_at(self, at: Point, x: Array) -> tuple[Array, Array]:
         above, below = self._law.tails_at(at, np.maximum(x, 0))
+        if isinstance(x, Jet) and not as_jet(self._law.tails_at(at, np.zeros(()))[1]).high.any():  # no jump at 0
+            return above, below
         return np.where(x < 0, 1, above), np.where(x < 0, 0, below)
 
     def value_at(self, at: Point, score: Array) -> Array:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -16,14 +17,18 @@ from fuzzrel.models.core.questions import (
     Questions,
 )
 from fuzzrel.models.lifetimes import Lifetime
+from fuzzrel.models.lifetimes.enclosures import moves
 from fuzzrel.models.stress_strength.correlated import METHODS, bond_weight, bonded, index_of
+from fuzzrel.models.stress_strength.enclosure import Member
 from fuzzrel.models.stress_strength.loads import Load
 from fuzzrel.models.stress_strength.resistance import Resistance
 from fuzzrel.numerics import Array, chunks
 from fuzzrel.propagation.directions import FALLING, RISING, UNKNOWN, Direction, through
 from fuzzrel.propagation.inputs import Point
+from fuzzrel.propagation.jets import as_jet
 from fuzzrel.propagation.quantity import Quantity, time_axis
 from fuzzrel.propagation.result import Result
+from fuzzrel.propagation.slopes import BySlopes
 
 MOST_PEAKS = 2000  # of one load on a strength that decays
 
@@ -61,6 +66,10 @@ class StressStrength(Lifetime):
         self.simplexes = dict.fromkeys(simplex for law in laws for simplex in law.simplexes)
         self.assumes = frozenset(use for law in laws for use in law.assumes)
 
+    def reliability(self, t: ArrayLike | str | None = None) -> Result:
+        """Return the probability of lasting beyond `t`."""
+        return Result(replace(super().reliability(t)._space.quantity, bounder=BySlopes()))
+
     def unreliability(self, t: ArrayLike | str | None = None, *, method: str = "exact") -> Result:
         """Return the probability of failure by `t`.
 
@@ -73,7 +82,7 @@ class StressStrength(Lifetime):
         """Return β = −Φ⁻¹(unreliability)."""
 
         def index(survival: Array, failure: Array) -> Array:
-            return np.where(failure < 0.5, index_of(failure), -index_of(survival))
+            return np.where(as_jet(failure).low < 0.5, index_of(failure), -index_of(survival))
 
         return self._risk("reliability_index", index, RISING, t, method)
 
@@ -97,12 +106,16 @@ class StressStrength(Lifetime):
         }
 
     def tails_at(self, at: Point, t: Array) -> tuple[Array, Array]:
+        if moves(at, self.inputs):
+            return Member(self._resistance, self.loads).tails_at(at, t)
         survival, failure = pointwise(self._exact, at, self.inputs, t, lead=(2,))
         return survival, failure
 
     def quantile_at(self, at: Point, p: Array) -> Array:
         if not self._resistance.decays:
             return super().quantile_at(at, p)
+        if moves(at, self.inputs):
+            raise TypeError("each trial of a service life would take all its peaks")
         return pointwise(lambda at, p: np.array([self._service_life(at, x) for x in p]), at, self.inputs, p)
 
     def moment_at(self, at: Point, order: int) -> Array:
@@ -121,10 +134,10 @@ class StressStrength(Lifetime):
         for load in self.loads:
             left, rate, alive = rng.standard_exponential(count), load.rate_at(at), np.arange(count)
             if not resistance.decays:
-                lives = np.minimum(lives, left / (rate * _exposure(at, load, strength - permanent)))
+                lives = np.minimum(lives, left / (rate * load.law.exposure_at(at, strength - permanent)))
                 continue
             for peak, factor in enumerate(resistance.factor(at, np.arange(1, MOST_PEAKS + 1) / rate)):
-                risk = _exposure(at, load, factor * strength[alive] - permanent[alive])
+                risk = load.law.exposure_at(at, factor * strength[alive] - permanent[alive])
                 lives[alive] = np.minimum(lives[alive], np.where(left < risk, (peak + left / risk) / rate, np.inf))
                 going = lives[alive] > (peak + 1) / rate
                 if not going.any():
@@ -143,14 +156,15 @@ class StressStrength(Lifetime):
         def function(at: Point, time: Array) -> Array:
             if method == "exact":
                 return finish(*self.tails_at(at, time))
+            if method == "independent" and moves(at, self.inputs):
+                return finish(*Member(self._resistance, self.loads, independent=True).tails_at(at, time))
             failure = pointwise(lambda at, t: self._approximate(at, t, method), at, self.inputs, time)
             return finish(1 - failure, failure)
 
         inputs = {use: (UNKNOWN if method.endswith("bond") else sign) * known for use, known in self.inputs.items()}
         axes = {"time": time_axis(t)}
-        return Result(
-            Quantity(name, function, inputs, axes, self.simplexes, {}, self.assumes, method=method, model=self)
-        )
+        quantity = Quantity(name, function, inputs, axes, self.simplexes, {}, self.assumes, method=method, model=self)
+        return Result(replace(quantity, bounder=BySlopes()))
 
     def _peaks(self, at: Point, load: Load, t: Array) -> tuple[Array, Array]:
         """Return the factor φ at each peak, and how many times each counts by each time, as (peaks, times)."""
@@ -168,7 +182,9 @@ class StressStrength(Lifetime):
         peaks = [(load, *self._peaks(at, load, t)) for load in self.loads]
 
         def tails(strength: Array, permanent: Array) -> Array:
-            risk = sum(_exposure(at, load, strength[..., None] * f - permanent[..., None]) @ n for load, f, n in peaks)
+            risk = sum(
+                load.law.exposure_at(at, strength[..., None] * f - permanent[..., None]) @ n for load, f, n in peaks
+            )
             return np.concatenate([np.exp(-risk), -np.expm1(-risk)], axis=-1)
 
         width = 2 * len(t) + sum(len(factors) for _, factors, _ in peaks)
@@ -224,12 +240,6 @@ class StressStrength(Lifetime):
 
     def __repr__(self) -> str:
         return f"<StressStrength under {', '.join(load.name for load in self.loads)}>"
-
-
-def _exposure(at: Point, load: Load, capacity: Array) -> Array:
-    """Return −ln F, which adds up over independent peaks."""
-    above, below = load.law.tails_at(at, capacity)
-    return np.minimum(np.where(above < 0.5, -np.log1p(-above), -np.log(below)), 1e100) + 0.0
 
 
 def _too_many(load: Load, count: float) -> LimitError:

@@ -23,7 +23,7 @@ _HALVINGS = 6  # of the step of the outer integral
 
 
 class Resistance:
-    """The capacity φ(t) R − G that is left for the variable loads. Its methods take one point of the parameters."""
+    """The capacity φ(t) R − G that is left for the variable loads."""
 
     def __init__(self, strength: Any, permanent: Any, decay: Any) -> None:
         self.strength, self.permanent = as_magnitude("strength", strength), as_magnitude("permanent", permanent)
@@ -40,12 +40,22 @@ class Resistance:
         sure = RISING if isinstance(strength, Lifetime) else UNKNOWN  # decay would help a negative strength
         self.inputs = through((RISING, self.strength.inputs), (FALLING, self.permanent.inputs), (sure, own))
 
+    @property
+    def normal(self) -> bool:
+        """Whether the capacity is one normal variable at all times."""
+        return not self.decays and all(isinstance(law, Normal) for law in self.laws)
+
+    def capacity_at(self, at: Point, score: Array) -> Array:
+        """Return a `normal` capacity at its scores."""
+        mean = self.strength.moments_at(at)[0] - self.permanent.moments_at(at)[0]
+        return mean + np.sqrt(self.covariance(at)) * score
+
     def factor(self, at: Point, t: Array) -> Array:
         """Return φ, the share of the strength that is left."""
         if isinstance(self._decay, Input):
             return np.maximum(1 - at(self._decay) * t, 0)
         if isinstance(self._decay, Lifetime):
-            return np.broadcast_to(self._decay.tails_at(at, t)[0], t.shape)
+            return self._decay.tails_at(at, t)[0] + np.zeros(t.shape)
         factor = np.vectorize(self._decay, otypes=[float])(t)
         if (wrong := ~((factor >= 0) & (factor < np.inf))).any():
             raise ModelError("decay at t", t[wrong][0], "must give a finite factor, 0 or more")
@@ -59,12 +69,12 @@ class Resistance:
         """Return the mean of `function(R, G)`, which adds a last axis and holds about `width` numbers for each pair.
 
         Both are integrated over their normal scores, which reaches far into their tails: the one that scatters more
-        by adaptive panels, and the other by the trapezoid rule, which converges fast on what that leaves.
+        by adaptive panels, and the other by the trapezoid rule, which converges fast on what that leaves. The point
+        must be a single one.
         """
         laws = [self.strength, self.permanent]
-        if not self.decays and all(isinstance(law, Normal) for law in laws):
-            mean, std = laws[0].moments_at(at)[0] - laws[1].moments_at(at)[0], np.sqrt(self.covariance(at))
-            found = integral(lambda u: function(mean + std * u, 0 * u) * normal_density(u)[:, None], SCORES)
+        if self.normal:
+            found = integral(lambda u: function(self.capacity_at(at, u), 0 * u) * normal_density(u)[:, None], SCORES)
             return accepted(at, found)
         swap = bool(np.ptp(laws[1].value_at(at, SCORES[9:18])) > np.ptp(laws[0].value_at(at, SCORES[9:18])))
         inner, outer = laws[::-1] if swap else laws
