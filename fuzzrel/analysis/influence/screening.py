@@ -90,7 +90,11 @@ class Screening:
             sampled.put(straight, sampled.part(straight).or_narrower(shares.part(kept).part(straight)))
         shares.put(kept, sampled)
         group = self._of_group(rises).over(variance)
-        more = {"screened": np.isin(np.arange(len(self._blocks)), rest)[:, None], "rest_ST": group.value}
+        more = {
+            "screened": np.isin(np.arange(len(self._blocks)), rest)[:, None],
+            "rest_ST": group.value,
+            "rest_ST_conf": group.margin,
+        }
         note = (
             f"A full analysis would take long, so the {len(self._blocks):,} inputs were screened by "
             f"{_means(sloped)}. The first {len(kept)} were then sampled at {len(pairs.values):,} pairs of points, with "

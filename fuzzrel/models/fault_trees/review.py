@@ -22,6 +22,11 @@ if TYPE_CHECKING:
 
 _LEADING = 12
 _MOST_ROWS = 500_000  # of a diagram whose cut sets are found for a report
+_EXACT = "The probability is exact, from a binary decision diagram: no cut set is dropped, and none is counted twice."
+_TRUNCATED = (
+    "The tree is too large for an exact decision diagram. The probability is an estimate from a truncated one, and the "
+    "true value surely lies within the outer bounds."
+)
 
 
 def tree_sections(tree: FaultTree, results: Sequence[Result]) -> Iterator[Section]:
@@ -30,10 +35,7 @@ def tree_sections(tree: FaultTree, results: Sequence[Result]) -> Iterator[Sectio
     time = time_of(results, tree.mission_time)
     if time is not None or tree.timeless:
         yield from findings(risk, time, tree.labels, "")
-    points = [
-        "The probability is exact, from a binary decision diagram: no cut set is dropped, and none is counted twice.",
-        *assumptions([tree]),
-    ]
+    points = [_EXACT if tree.logic.fits else _TRUNCATED, *assumptions([tree])]
     yield Section("Assumptions", points=points, place="appendix")
     yield data([tree], tree.logic.names)
 

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from fuzzrel.errors import ModelError
+from fuzzrel.errors import LimitError, ModelError
 from fuzzrel.models.core.averages import (
     calendars_of,
 )
@@ -130,13 +130,27 @@ class Logic(Events):
     ) -> None:
         super().__init__(name, names, laws, formula.polarities(term) if diagram is None else diagram.polarities)
         self.formula, self.term, self._gates = formula, term, len(formula.gates)
+        self._refusal: LimitError | None = None
         if diagram is not None:
             self.diagram = diagram
 
     @cached_property
     def diagram(self) -> Diagram:
         """The decision diagram, built when it is first needed."""
-        return Diagram(self.formula, self.term, name=self.name)
+        if self._refusal is None:
+            try:
+                return Diagram(self.formula, self.term, name=self.name)
+            except LimitError as error:
+                self._refusal = error.with_traceback(None)  # it took long to find, and would again
+        raise self._refusal
+
+    @property
+    def fits(self) -> bool:
+        """Whether its diagram stays within the limits. Asking builds it."""
+        try:
+            return self.diagram is not None
+        except LimitError:
+            return False
 
     @cached_property
     def minimal_sets(self) -> MinimalSets:

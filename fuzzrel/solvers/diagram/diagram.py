@@ -173,13 +173,15 @@ class Scatter:
         target[self._places] += np.add.reduceat(rows[self._order], self._starts, axis=0)
 
 
-def build(module: Module, name: str, *, in_order: bool = False) -> tuple[list[Table], list[int]]:
+def build(
+    module: Module, name: str, *, in_order: bool = False, most: int | None = None
+) -> tuple[list[Table], list[int]]:
     """Return a module's tables, and the leaf of each level.
 
     Several orders are tried in a small space, then those that got furthest in a larger one. `in_order` keeps to that
-    of the variables.
+    of the variables, and `most` lowers the limit on the nodes.
     """
-    top = module.gates[module.top]
+    top, most = module.gates[module.top], MOST_NODES if most is None else most
     if len(module.gates) == 1 and len(top.terms) == len(module.leaves) and not top.bundle:
         if top.least * (len(top.terms) - top.least + 1) <= MOST_NODES:
             return [_vote(*top)], [abs(term) for term in top.terms]
@@ -188,13 +190,13 @@ def build(module: Module, name: str, *, in_order: bool = False) -> tuple[list[Ta
         raise LimitError(name, f"{len(module.leaves):,} events", fix)
     else:
         progress = dict.fromkeys(map(cache, [lambda: sorted(module.leaves)] if in_order else module.orders()), 0.0)
-        for capacity in (*(trial for trial in _TRIALS if trial < MOST_NODES), MOST_NODES):
+        for capacity in (*(trial for trial in _TRIALS if trial < most), most):
             for place, order in enumerate(sorted(progress, key=lambda entrant: -progress[entrant])):
                 try:
                     return decision_diagram(module, order(), capacity), order()
                 except Overflow as overflow:
                     progress[order] = overflow.progress
-                if capacity == MOST_NODES and (place or progress[order] < _NEARLY):
+                if capacity == most and (place or progress[order] < _NEARLY):
                     break
     raise too_large(name, "decision diagram")
 
