@@ -28,6 +28,7 @@ from fuzzrel.models.fault_trees.dynamic import static
 from fuzzrel.models.fault_trees.dynamic.bounds import by_modules
 from fuzzrel.models.fault_trees.gates import STATIC, Gate, bottom_up, flatten
 from fuzzrel.models.fault_trees.laws import Unquantified
+from fuzzrel.models.fault_trees.truncation import Truncated, truncation_of
 from fuzzrel.models.lifetimes import Lifetime
 from fuzzrel.models.lifetimes.enclosures import MOST_DECISIVE, moves, narrowed, weighted
 from fuzzrel.models.parts.enclosure import differences
@@ -149,18 +150,25 @@ class FaultTree(Item):
         It rises with each event that is never negated and falls with each that always is, so those give exact bounds
         at the ends of their cuts. The other events are settled by branch and bound.
         The method "rare-event" gives instead the sum over the minimal cut sets, capped at 1.
+
+        A tree whose diagram passes the limit on nodes gets a warning and a truncated diagram. Its cuts are then
+        estimates, and the true ones lie within the outer bounds. It is proved only if those meet to the tolerance.
         """
         logic = self.logic
         if method == "rare-event":
             return self._result(logic.rare_event_at, logic.through([RISING] * len(logic.laws)), t, method=method)
         if method != "extension":
             raise ModelError("method", method, f"is not a method for a fault tree; {choose_from(method, METHODS)}")
+        axes = self._time_axes(t)
+        self._truncated = truncation_of(logic, axes.get("time", np.zeros(())), self._truncated)
+        if self._truncated:
+            return Result(self._truncated.quantity(axes, model=self, **self._gate_column))
         if any(gate.operator not in STATIC for gate in self._gates.values()):
             bounder = partial(by_modules, logic)
             return self._result(logic.present_at, logic.knowledge, t, gradient=logic.gradient, bounder=bounder)
         if not logic.coherent:
             risk = Risk(logic.name, [Share(logic)])
-            return Result(risk.quantity("top_event", self._time_axes(t), model=self, **self._gate_column))
+            return Result(risk.quantity("top_event", axes, model=self, **self._gate_column))
         return self._result(logic.present_at, logic.knowledge, t, gradient=logic.gradient)
 
     def importance(
@@ -214,6 +222,7 @@ class FaultTree(Item):
         self.logic = definition.logic_of(top, gates, events, self.common_causes)
         self.logic.name = self.top
         self.timeless = self.logic.timeless
+        self._truncated: Truncated | None = None
 
     def _quantified(self, t: Any) -> bool:
         timed = t is not None or self.mission_time is not None or self.timeless
