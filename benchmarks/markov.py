@@ -42,12 +42,14 @@ def bounded(name: str) -> Any:
 
 
 def storm(size: int, names: Sequence[str]) -> list[float]:
+    stormpy.developer.set_log_level(stormpy.developer.LogLevel.ERR)
     program = stormpy.parse_prism_program(FILES[0], prism_compatibility=True)
     text = FILES[1].read_text().replace("double T;", "double T = 2000;").replace("double t;", "double t = 20;")
     properties = stormpy.parse_properties(text, program, property_filter=names or None)
     program, properties = stormpy.instantiate_constants(program, {"N": size}, properties=properties)
     model = stormpy.build_model(program, properties)
-    checked = (stormpy.model_checking(model, own, only_initial_states=True) for own in properties)
+    settings = stormpy.Environment()  # those of its command, to 1e-6; in its sound mode, qos4 = 0 never ends
+    checked = (stormpy.model_checking(model, own, only_initial_states=True, environment=settings) for own in properties)
     return [float(result[model.initial_states[0]]) for result in checked]
 
 

@@ -60,6 +60,15 @@ def read_model(
     return opened
 
 
+def constants_of(paths: Sequence[Path]) -> list[str]:
+    """Return the constants of a format that has them: names that may need a setting before the files can be opened."""
+    if {FORMATS.get(path.suffix.lower()) for path in paths} != {"prism"}:
+        return []
+    from fuzzrel.io.prism import prism_constants
+
+    return prism_constants(paths)
+
+
 def read_tables(text: str, path: Path) -> ModelFile:
     """Open the text of a model file as if it stood at `path`."""
     return _Opening([]).text(text, path, 0, {}, {})

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from types import SimpleNamespace
 from typing import TYPE_CHECKING, Any
@@ -16,6 +16,7 @@ from fuzzrel.cli.output import Output, print_bounds
 from fuzzrel.cli.terminal import print_table, say
 from fuzzrel.errors import ModelError
 from fuzzrel.io import Checkpoint, ModelFile, read_scenarios
+from fuzzrel.io.loading import constants_of
 
 if TYPE_CHECKING:
     from fuzzrel.analysis.sweeping.table import Sweep
@@ -28,7 +29,7 @@ if TYPE_CHECKING:
     "--vary",
     metavar="NAME=VALUES",
     multiple=True,
-    help="An input, demand, spread or time, with START:STOP:COUNT or a list; repeat it for a grid.",
+    help="An input, constant, demand, spread or time, with START:STOP:COUNT or a list; repeat it for a grid.",
 )
 @click.option("--scenarios", type=options.FILE, metavar="FILE", help="A table with a row of values for each scenario.")
 @options.time
@@ -61,13 +62,16 @@ def sweep(
     from fuzzrel.analysis.sweeping.scenarios import check_names, respelt
 
     points = _points(vary, scenarios)
+    constants = [name for name in constants_of(model.paths) if any(name in point for point in points)]
+    model = model._replace(settings={**_first_values(constants, points), **model.settings})
     opened = model.read(spread)
     output.check([*opened.sources, *filter(None, [scenarios])])
-    subject = _Subject({spread: opened}, quantities, t, method, spread, seed)
+    subject = _Subject(model, {spread: opened}, quantities, t, method, spread, seed)
     timed = [point["time"] for point in points if "time" in point]
     results = subject.results(opened, timed[0] if timed else t)
     points = respelt(results, points)
-    names = dict.fromkeys(name for point in points for name in point if name != "spread")
+    subject.shaping = [name for name in constants if not any(name in result.parameters for result in results)]
+    names = dict.fromkeys(name for point in points for name in point if name not in ("spread", *subject.shaping))
     check_names(results, names)
     for own in dict.fromkeys(point["spread"] for point in points if "spread" in point):
         subject.files[own] = model.read(own)
@@ -85,14 +89,19 @@ def sweep(
 
 @dataclass
 class _Subject:
-    """The model as a function of a point. It holds what was read for each spread, so a worker needs no file."""
+    """The model as a function of a point. It holds what was read for each spread, so a worker needs no file.
 
+    Only for constants that are `shaping` the model, and so are none of its inputs, is it read again at each point.
+    """
+
+    source: options.ModelSource
     files: dict[float, ModelFile]
     quantities: list[str]
     t: Any
     method: str | None
     spread: float
     seed: int
+    shaping: list[str] = field(default_factory=list)
 
     def results(self, opened: ModelFile, t: Any) -> list[Result]:
         asked = opened.results(self.quantities, t=t, method=self.method)
@@ -101,8 +110,15 @@ class _Subject:
     def __call__(self, /, **point: Any) -> list[Result]:
         from fuzzrel.analysis.sweeping.scenarios import at_point
 
-        opened = self.files[point.pop("spread", self.spread)]
+        opened = self.files[spread := point.pop("spread", self.spread)]
+        if settings := {name: point.pop(name) for name in self.shaping if name in point}:
+            opened = self.source._replace(settings={**self.source.settings, **settings}).read(spread)
         return at_point(self.results(opened, point.get("time", self.t)), point)
+
+
+def _first_values(names: Sequence[str], points: Sequence[dict[str, Any]]) -> dict[str, Any]:
+    """Return the first value that each name is given, if all points give one. Otherwise the file's own is needed."""
+    return {name: points[0][name] for name in names if all(name in point for point in points)}
 
 
 def _points(vary: Sequence[str], scenarios: Path | None) -> list[dict[str, Any]]:

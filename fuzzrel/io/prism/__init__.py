@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import warnings
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -12,7 +13,7 @@ from fuzzrel.io.files import read_text
 from fuzzrel.io.model_file import ModelFile
 from fuzzrel.io.prism.model import PrismChain
 from fuzzrel.io.prism.properties import Property, PropertyReader
-from fuzzrel.io.prism.roles import RATE, STRUCTURE, roles
+from fuzzrel.io.prism.roles import RATE, STRUCTURE, roles, shares
 from fuzzrel.io.prism.scope import Scope
 from fuzzrel.io.prism.syntax import ModelReader, Program, Reader, Written
 from fuzzrel.numerics import is_number
@@ -26,14 +27,15 @@ def prism_file(paths: Sequence[Path], *, spread: float = 0, settings: Mapping[st
 
     `settings` give constants their values, in place of any in the files. A ``const double`` that stands in rates and
     rewards alone is a parameter, and may be uncertain; `spread` acts on those in rates alone. One that is a formula of
-    such constants follows them.
+    such constants follows them, and one that is taken from 1, such as a coverage, is spread no further than 1.
     """
     with_spread(1, spread)
     model, program, properties = _read(paths)
     given = _applied(settings or {}, program)
     used = roles(program, properties.values(), given)
     free = {name for name, own in used.items() if STRUCTURE not in own}
-    spreading = {name for name, own in used.items() if own == {RATE}}
+    ceilings = dict.fromkeys(shares(program), 1.0)
+    spreading = {name: ceilings.get(name, math.inf) for name, own in used.items() if own == {RATE}}
     if spread and not spreading:
         text = f"{model.name}: the spread changes nothing, as no const double is used in rates alone"
         warnings.warn(text, FuzzrelWarning, stacklevel=2)
@@ -44,12 +46,18 @@ def prism_file(paths: Sequence[Path], *, spread: float = 0, settings: Mapping[st
             needed = {name for name in free if (spread and name in spreading) or not is_number(given.get(name, 0))}
             if "formulas" not in error.fix or needed:
                 raise
-            chain = PrismChain(model.stem, Scope(program, given, set(), set(), 0), properties)
+            chain = PrismChain(model.stem, Scope(program, given, set(), {}, 0), properties)
     except ModelError as error:
         raise error.located(source=str(model)) from None
     if not (questions := chain.questions()):
         raise ModelError("the model", None, "has no labels or rewards to report; give a file of properties", str(model))
     return ModelFile(chain, questions, model.stem, sources=(model, *(path for path in paths if path != model)))
+
+
+def prism_constants(paths: Sequence[Path]) -> list[str]:
+    """Return the names of the constants in a model and its properties."""
+    with warnings.catch_warnings(action="ignore"):  # they are given when it is opened
+        return list(_read(paths)[1].constants)
 
 
 def _read(paths: Sequence[Path]) -> tuple[Path, Program, dict[str, Property]]:

@@ -143,6 +143,7 @@ class Commands:
         if not np.all(proper := (rate.weights >= 0) & (rate.weights < np.inf)):
             raise self._fault(option, sources, proper, "the rate", rate.weights, "must be finite, and 0 or more")
         weights, places = self._scope.formulas.apply(np.multiply, Multiple(moves.weights, moves.places), rate)
+        self._scope.formulas.written_at(Multiple(weights, places), option.place)
         moves = moves._replace(weights=weights, places=places.astype(np.int32))
         if not weights.all():
             moves, sources = moves.where(weights > 0), sources[:, weights > 0]

@@ -7,7 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fuzzrel.errors import LimitError
+from fuzzrel.errors import LimitError, ModelError
+from fuzzrel.io.prism.syntax import Written
 from fuzzrel.models.markov.factors import MOST_FACTORS, Factors
 from fuzzrel.numerics import Array, distinct_rows
 
@@ -30,6 +31,12 @@ class Formulas:
     def __init__(self) -> None:
         self._table: list[Any] = [1.0]
         self._places: dict[tuple[Any, ...], int] = {}
+        self._texts: dict[int, Written] = {}
+
+    def written_at(self, value: Multiple, text: Written) -> None:
+        """Note where some formulas are first used, for the sake of errors."""
+        for place in np.flatnonzero(np.bincount(np.ravel(value.places))).tolist():
+            self._texts.setdefault(place, text)
 
     def add(self, formula: Any) -> Multiple:
         """Enter a parameter or a formula."""
@@ -56,8 +63,17 @@ class Formulas:
     def terms(self, value: Multiple, factors: Factors) -> tuple[Array, Array]:
         """Return arrays of multiples as weights and places among some `factors`."""
         used, place = np.unique(value.places, return_inverse=True)
-        weights, places = np.array([factors.split(self._table[own]) for own in used]).reshape(-1, 2).T
+        weights, places = np.array([self._split(own, factors) for own in used]).reshape(-1, 2).T
         return value.weights * weights[place], places.astype(np.intp)[place]
+
+    def _split(self, place: int, factors: Factors) -> tuple[float, int]:
+        try:
+            return factors.split(self._table[place])
+        except ModelError as error:
+            if place not in self._texts or isinstance(error, LimitError):
+                raise
+            fix = f"{error.fix}; narrow the constants in it, by --set or a smaller --spread"
+            raise self._texts[place].error(fix, field="the rate") from None
 
     def _each(self, function: Callable[..., Any], multiples: Sequence[Multiple]) -> Multiple:
         """Make one formula for each distinct row of operands."""

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
 
+from fuzzrel.expressions import Node
 from fuzzrel.io.prism.properties import Property
 from fuzzrel.io.prism.scope import AS_WRITTEN
 from fuzzrel.io.prism.syntax import Program, Written
@@ -35,6 +36,23 @@ def roles(program: Program, properties: Iterable[Property], given: Iterable[str]
             if constant.value and name not in given:
                 waiting.append((constant.value.node, AS_WRITTEN, role))
     return found
+
+
+def shares(program: Program) -> set[str]:
+    """Return the names that are taken from 1 somewhere, as a coverage c is in 1 − c. They are probabilities."""
+    texts = [(text, renaming) for text, renaming, role in _uses(program, ()) if role == RATE]
+    defined = [*program.formulas.values(), *(constant.value for constant in program.constants.values())]
+    texts += [(text, renaming) for text in defined for _, _, renaming in program.modules.values()]
+    nodes = ((node, renaming) for text, renaming in texts if text for node in text.node.walk())
+    return {renaming.get(name, name) for node, renaming in nodes for name in _taken_from_one(node)}
+
+
+def _taken_from_one(node: Node) -> list[str]:
+    taken: list[Node] = []
+    while node.kind == "operator" and node.text == "-" and len(node.operands) > 1:
+        node, *others = node.operands
+        taken += others
+    return [own.text for own in taken if own.kind == "name"] if node.kind == "number" and float(node.text) == 1 else []
 
 
 def _uses(program: Program, properties: Iterable[Property]) -> Iterator[tuple[Written | None, Mapping[str, str], str]]:

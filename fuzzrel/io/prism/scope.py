@@ -45,10 +45,18 @@ class Compiled(NamedTuple):
 
 
 class Scope:
-    """The names of a `program`. Of its constants, the `free` are parameters, and the `spread` acts on `spreading`."""
+    """The names of a `program`. Of its constants, the `free` are parameters.
+
+    The `spread` acts on those in `spreading`, up to the ceiling that each has there.
+    """
 
     def __init__(
-        self, program: Program, settings: Mapping[str, Any], free: set[str], spreading: set[str], spread: float
+        self,
+        program: Program,
+        settings: Mapping[str, Any],
+        free: set[str],
+        spreading: Mapping[str, float],
+        spread: float,
     ) -> None:
         self.program, self.formulas = program, Formulas()
         self._settings, self._free, self._spreading, self._spread = settings, free, spreading, spread
@@ -141,7 +149,9 @@ class Scope:
             return found
         if name in self._free and not isinstance(value, bool | str):
             value = float(value) if is_number(value) else value
-            value = with_spread(value, self._spread) if name in self._spreading else value
+            if name in self._spreading:
+                ceiling = self._spreading[name] if is_number(value) and value <= self._spreading[name] else math.inf
+                value = with_spread(value, self._spread, most=ceiling)
             return _constant(self.formulas.add(value if isinstance(value, Parameter) else Parameter(name, value)))
         return _constant(_plain(constant, value))
 

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fuzzrel.models.chains.following import down_the_gradient
+from fuzzrel.models.chains.slopes import SlopedRanges, has_slopes, jet_of, then_by_slopes
 from fuzzrel.models.core.knowledge import Knowledge
 from fuzzrel.numerics import Array, chunks, repeated_rows
 from fuzzrel.propagation.inputs import Input, Point
@@ -19,6 +20,7 @@ from fuzzrel.solvers.markov import adjoint, outer
 from fuzzrel.solvers.markov.chain import MOST_BATCHED_STATES
 from fuzzrel.solvers.markov.layout import StiffError
 from fuzzrel.solvers.markov.measure import Measure, Rated
+from fuzzrel.solvers.workload import counting
 from fuzzrel.uncertainty.cuts import Cut
 
 _CELLS = 2**23  # points × (states + moves) in one call of a solver
@@ -88,13 +90,16 @@ class Measured:
             if isinstance(self.linked.start_at(at), Jet):
                 raise TypeError("the first state is uncertain")
             if isinstance(factors := self.linked.factors_at(at), Jet):
-                return self._enclosed(factors, self.linked.start_at(at), np.asarray(time))
+                enclose = self._sloped if isinstance(at, SlopedRanges) else self._enclosed
+                return enclose(factors, self.linked.start_at(at), np.asarray(time))
         return np.clip(self.linked.solved(self._values, at, time)[..., 0], *self._within)
 
     @property
     def shortcuts(self) -> dict[str, Any]:
-        """The fields of a quantity that spare it solves. A small chain needs none, as a whole batch costs one."""
-        return {"gradient": self.gradient, "bounder": down_the_gradient} if self.linked.large else {}
+        """The fields of a quantity that spare a large chain solves, and help a small one to its proofs."""
+        if self.linked.large:
+            return {"gradient": self.gradient, "bounder": down_the_gradient}
+        return {"bounder": then_by_slopes} if has_slopes(self._measure.rated) else {}
 
     def quantity(self, name: str, known: Knowledge, axes: Mapping[str, Array], model: Any) -> Quantity:
         """Describe it to the engine."""
@@ -138,7 +143,7 @@ class Measured:
 
     def _remembered(self, kind: str, solve: Callable[..., Array], factors: Array, start: Array, times: Any) -> Array:
         """Solve a large chain once at each point, of which levels and searches share many, up to rounding."""
-        if not self.linked.large or factors.ndim > 1:
+        if not self.linked.large or factors.ndim > 1 or counting():
             return solve(factors, start, times)
         shares, powers = np.frexp(factors)
         key = (kind, shares.round(14).tobytes(), powers.tobytes(), hash(start.tobytes()), times.tobytes())
@@ -147,6 +152,14 @@ class Measured:
                 self._kept.clear()
             self._kept[key] = solve(factors, start, times)
         return self._kept[key]
+
+    def _sloped(self, factors: Jet, start: Array, time: Array) -> Jet:
+        if start.ndim > 1:
+            raise TypeError("the first state differs from box to box")
+        return jet_of(self._measure, factors, start, time)
+
+    def _bounds(self, low: Array, high: Array, start: Array, times: Array) -> outer.Enclosed:
+        return outer.enclose(self._measure, low, high, start, times)
 
     def _enclosed(self, factors: Jet, start: Array, time: Array) -> Jet:
         """Return the range over boxes. Nothing is known of the slopes, so a proof comes of splitting alone."""
@@ -158,11 +171,32 @@ class Measured:
         low, high = np.hsplit(boxes, 2)
         rates = np.unique(self._measure.rated.rates.factors)
         low[:, rates] = np.maximum(low[:, rates], 0)
-        found = outer.enclose(self._measure, low, high, start, times)
+        found = self._bounds(low, high, start, times)
         count(found.work / _ENTRIES_PER_PRODUCT)
         bounds = found.bounds[:, box.reshape(ends.shape[:-1]), moment.reshape(time.shape)]
         least, most = np.clip(bounds, *self._within)
         return Jet(least, most, dict.fromkeys(factors.slopes, Cut(-np.inf, np.inf)))
+
+
+class Spell(Measured):
+    """The mean length of a spell in the long run: the `share` of time in it, over the `frequency` of spells."""
+
+    def __init__(self, share: Measured, frequency: Measured) -> None:
+        super().__init__(share.linked, share._measure, (0, np.inf))
+        self._share, self._frequency = share, frequency
+
+    def _values(self, factors: Array, start: Array, times: Array) -> Array:
+        return self._share._values(factors, start, times) / self._frequency._values(factors, start, times)
+
+    def _slopes(self, at: Point, time: Array) -> Array:
+        length, frequency = self(at, time)[..., None], self._frequency(at, time)[..., None]
+        return (self._share._slopes(at, time) - length * self._frequency._slopes(at, time)) / frequency
+
+    def _sloped(self, factors: Jet, start: Array, time: Array) -> Jet:
+        return self._share._sloped(factors, start, time) / self._frequency._sloped(factors, start, time)
+
+    def _bounds(self, low: Array, high: Array, start: Array, times: Array) -> outer.Enclosed:
+        return outer.enclose_ratio(self._share._measure, self._frequency._measure, low, high, start)
 
 
 class Averaged(Measured):

@@ -14,6 +14,7 @@ adjoint gradient and outer bounds. `fuzzrel.solvers.markov.explore` finds the st
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property, partial
@@ -21,7 +22,7 @@ from typing import Any
 
 import numpy as np
 
-from fuzzrel.errors import LimitError, ModelError
+from fuzzrel.errors import FuzzrelWarning, LimitError, ModelError
 from fuzzrel.models.chains.measured import Measured
 from fuzzrel.models.core.histories import Process
 from fuzzrel.models.core.part import Flows, Markov
@@ -165,15 +166,20 @@ class MarkovChain(BaseElement):
         """Return the mean total of the rewards up to the time `until`, or until the `goal` if that comes first."""
         reward = self._reward(states, moves)
         total = reward.total(None if goal is None else self._sets.marked("goal", goal))
+        if np.isinf(time_axis(until)).any() and np.isinf(total(Point())):
+            fix = "give a time until or a goal that is surely reached, or ask for reward_rate"
+            warnings.warn(
+                f"{self.name}: the total reward is infinite, as it never ends; {fix}", FuzzrelWarning, stacklevel=2
+            )
         return self._measure("total_reward", total, until, reward)
 
     def mean_up_time(self, demand: Any = None) -> Result:
         """Return the mean length of a spell of work in the long run: the availability over the failure frequency."""
-        return self._spell("mean_up_time", self.availability(None, demand), demand)
+        return self._spell("mean_up_time", demand, up=True)
 
     def mean_down_time(self, demand: Any = None) -> Result:
         """Return the mean length of an outage in the long run."""
-        return self._spell("mean_down_time", self.unavailability(None, demand), demand)
+        return self._spell("mean_down_time", demand, up=False)
 
     def expected_performance(self, t: Any = None, *, method: str = "extension") -> Result:
         """Return the mean performance."""
@@ -271,7 +277,10 @@ class MarkovChain(BaseElement):
         known = self._known._replace(inputs={**self._known.inputs, **(reward.known.inputs if reward else {})})
         return Result(measured.quantity(name, known, {} if t is None else {"time": time_axis(t)}, self))
 
-    def _spell(self, name: str, share: Result, demand: Any) -> Result:
+    def _spell(self, name: str, demand: Any, *, up: bool) -> Result:
+        if isinstance(part := self.meeting(demand), WorkingChain):
+            return Result(replace(part.spell_of(name, up=up)._space.quantity, model=self))
+        share = self.availability(None, demand) if up else self.unavailability(None, demand)
         ratio = share / self.failure_frequency(None, demand)
         return Result(replace(ratio._space.quantity, name=name, rugged=False, model=self))
 

@@ -90,10 +90,11 @@ def _scaled(quantity: Quantity) -> tuple[float, Quantity | None]:
     (first, left), (second, right) = map(_scaled, quantity.terms)
     if operation is np.add:
         return (0.0, None) if first == second == 0 else (1.0, quantity)
-    if first == second == 1 or (operation is np.divide and second == 0):
+    plain = right is None or (left is None and operation is np.multiply)
+    if (first == second == 1 and not plain) or (operation is np.divide and second == 0):
         return 1.0, quantity
     weight = float(operation(first, second))
-    if right is None or (left is None and operation is np.multiply):
+    if plain:
         return weight, left or right
     return weight, operation(Result(left) if left else 1.0, Result(right))._space.quantity
 

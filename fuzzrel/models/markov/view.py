@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fuzzrel.models.chains.measured import Linked, Measured
+from fuzzrel.models.chains.measured import Linked, Measured, Spell
 from fuzzrel.models.core.knowledge import Knowledge
 from fuzzrel.models.core.part import Flows, Markov, Part
 from fuzzrel.models.lifetimes import Lifetime
@@ -40,6 +40,11 @@ class WorkingChain(Working):
     def failure_frequency(self, t: ArrayLike | str = "steady") -> Result:
         """Return how often it stops working, per unit of time."""
         return self._result("failure_frequency", self._frequency, {"time": time_axis(t)})
+
+    def spell_of(self, name: str, *, up: bool) -> Result:
+        """Return the mean length of a spell of work, or else of an outage, in the long run."""
+        spell = Spell(self._chances[0 if up else 1], self._frequency)
+        return self._result(name, spell, {"time": time_axis("steady")})
 
     def states_at(self, at: Point, t: Array) -> tuple[Array, Array]:
         return self._chances[0](at, t), self._chances[1](at, t)

@@ -19,6 +19,7 @@ from fuzzrel.solvers.markov import reduction, settling, transient
 from fuzzrel.solvers.markov.layout import Block, Layout, StiffError
 from fuzzrel.solvers.markov.limit import Limit
 from fuzzrel.solvers.markov.two_states import two_states
+from fuzzrel.solvers.workload import charge_chain
 
 MOST_STATES = 1_000_000
 MOST_BATCHED_STATES = 150  # larger chains are solved one point at a time, on sparse arrays
@@ -64,6 +65,8 @@ class Chain:
         rates, initial, t = (np.asarray(array, dtype=float) for array in (rates, initial, t))
         if self.size == 2:
             return self._two_states(rates, initial, t)
+        if not stiff:  # or else the first try has paid
+            charge_chain(self.size, rates, t, batched=self.size <= MOST_BATCHED_STATES)
         shape = np.broadcast_shapes(rates.shape[:-1], initial.shape[:-1], t.shape)
         own = np.broadcast_shapes(rates.shape[:-1], initial.shape[:-1], (1,) * len(shape))
         order = sorted(range(len(shape)), key=lambda axis: own[axis] != shape[axis])  # axes of time alone go last
@@ -78,6 +81,7 @@ class Chain:
     def mean_time(self, rates: ArrayLike, initial: ArrayLike, inside: ArrayLike) -> Array:
         """Return the mean time until the chain first leaves the states marked `inside`; inf if it may never do so."""
         rates, initial, inside = np.asarray(rates, dtype=float), np.asarray(initial, dtype=float), np.asarray(inside)
+        charge_chain(self.size, rates, batched=self.size <= MOST_BATCHED_STATES)
         shape = np.broadcast_shapes(rates.shape[:-1], initial.shape[:-1], inside.shape[:-1])
         within = _columns(inside.astype(bool), shape)
         time = reduction.mean_time(

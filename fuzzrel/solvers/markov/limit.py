@@ -62,7 +62,8 @@ class _Cycles:
         if not spent[self.hubs].min() > 1e-240:
             raise StiffError
         ratio = (earned[self.hubs] / spent[self.hubs])[self.groups]
-        return ratio, earned - ratio * spent, np.abs(earned) + np.abs(ratio) * spent
+        away = 1 - self._at_hub
+        return ratio, away * (earned - ratio * spent), away * (np.abs(earned) + np.abs(ratio) * spent)
 
 
 class Limit:

@@ -15,6 +15,7 @@ import numpy as np
 from fuzzrel.numerics import Array
 from fuzzrel.solvers.markov.chain import MOST_BATCHED_STATES, Chain
 from fuzzrel.solvers.markov.layout import StiffError
+from fuzzrel.solvers.workload import charge_chain
 
 _THIN, _THINNEST = 1e-100, 1e-200  # the rate of a trickle, up to a time and without end
 _THICKEST = 1e-10  # the probability that may trickle away; a greater total counts as infinite
@@ -118,6 +119,7 @@ class Measure:
 
     def _at_one_point(self, rates: Array, start: Array, final: Array, income: Array, times: Array) -> Array:
         """Solve a large chain by the quick sparse methods, whose work it keeps for other measures."""
+        charge_chain(self.rated.chain.size, rates, times, batched=False)
         found, steady = np.empty(len(times)), np.isinf(times)
         if steady.any():
             limit = self.rated.chain.limit(rates, start)

@@ -7,27 +7,23 @@ interval Kolmogorov equation (Škulj, 2015) on a Poisson clock. Where all states
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from fuzzrel.numerics import Array, chunks
-from fuzzrel.solvers.markov.layout import StiffError
-from fuzzrel.solvers.markov.limit import Limit
+from fuzzrel.solvers.markov import policies
 from fuzzrel.solvers.markov.measure import Measure, Terms
+from fuzzrel.solvers.markov.policies import CALL, Choices, Policy
 from fuzzrel.solvers.markov.settling import expected_jumps, geometric_tail, poisson
 from fuzzrel.solvers.markov.transient import terms
 
 _MARGIN = 2e-9  # by which bounds are widened, relatively, for the errors of the solvers
-_TIE = 1e-10  # a gain below this share of the numbers behind it changes no choice
 _TOLERANCE = 1e-8  # of the bound on the steps not taken
 _ROUNDING = 2e-16
-_MOST_ROUNDS = 40
 _MOST_WORK = 4 * 10**9  # steps × entries, after which the rest is bounded as it stands
 _FEWEST_STEPS, _BLOCK = 20_000, 128
 _CACHE = 2**17
-_CALL = 8000  # entries that take as long as one round of calls
 
 
 class Enclosed(NamedTuple):
@@ -50,23 +46,25 @@ def enclose(measure: Measure, low: Array, high: Array, start: Array, times: Arra
             later = search.at(measure, lead.kept / max(lead.kept.sum(), 1), time[None], None)[:, 0]
             later[:, ~lead.kept] = 0
             found[:, column] = search.finite(first, start, np.array([lead.time]), start[None], later)[:, 0, 0]
-    found = np.where(np.isnan(found), np.inf, found)
-    found *= 1 + _MARGIN * np.sign(found)
-    return Enclosed((signs[:, None] * found + 0.0).reshape(2, len(low), -1), search.work)
+    return Enclosed(_widened(found), search.work)
 
 
-class _Choices:
-    """The pairs of a state and a factor that some terms have: at each, an end of the factor is chosen."""
+def enclose_ratio(above: Measure, below: Measure, low: Array, high: Array, start: Array) -> Enclosed:
+    """Bound the ratio of the long-run means of two rewards of one chain, for which each state chooses once."""
+    both = Terms(*map(np.concatenate, zip(above.final, below.final, strict=True)))
+    policy, per = (
+        Policy(Measure(above.rated, both), start, low.shape[1]),
+        np.arange(len(both.states)) >= len(above.final.states),
+    )
+    found = [[policy.greatest_ratio(per, *box, sign)] for sign in (-1, 1) for box in zip(low, high, strict=True)]
+    return Enclosed(_widened(np.array(found)), policy.work)
 
-    def __init__(self, parts: Sequence[Terms], count: int) -> None:
-        keys = [part.states * count + part.factors for part in parts]
-        distinct, places = np.unique(np.concatenate(keys), return_inverse=True)
-        self.states, self.factors = np.divmod(distinct, count)
-        self.places = np.split(places, np.cumsum([len(own) for own in keys])[:-1])
 
-    def summed(self, values: Sequence[Array]) -> Array:
-        """Add up, pair by pair, a value for each term of each part."""
-        return np.bincount(np.concatenate(self.places), np.concatenate(values), len(self.states))
+def _widened(greatest: Array) -> Array:
+    """Return bounds from the greatest values of −1 and then of 1 times a measure, as (2 × boxes, times)."""
+    greatest = np.where(np.isnan(greatest), np.inf, greatest * (1 + _MARGIN * np.sign(greatest)))
+    lower, upper = np.split(greatest, 2)
+    return np.array([0.0 - lower, upper + 0.0])
 
 
 class _Greatest:
@@ -86,49 +84,17 @@ class _Greatest:
         )
         if endless.any():
             states = self.endless(measure, start)
-            found[:, endless] = (states if views is None else _seen(views, states.T).T)[:, None]
+            found[:, endless] = (states if views is None else policies.seen(views, states.T).T)[:, None]
         if not endless.all():
             found[:, ~endless] = self.finite(measure, start, times[~endless], views)
         return found
 
     def endless(self, measure: Measure, start: Array) -> Array:
         """Bound the limit from each state. A box starts from the choices that were best for the one before."""
-        choices = _Choices([measure.rated.rates, measure.final, measure.income], self._low.shape[1])
-        found, upper = np.full((len(self._signs), len(start)), np.inf), np.zeros(len(choices.states), dtype=bool)
-        for row, (low, high, sign) in enumerate(zip(self._low, self._high, self._signs, strict=True)):
-            if ((low <= 0) & (high > 0))[measure.rated.rates.factors].any():  # the graph changes within the box
-                continue
-            try:
-                found[row] = self._iterated(measure, start, choices, (low, high), sign, upper)
-            except StiffError:
-                continue
+        policy = Policy(measure, start, self._low.shape[1])
+        found = np.array([policy.greatest(*row) for row in zip(self._low, self._high, self._signs, strict=True)])
+        self.work += policy.work
         return found
-
-    def _iterated(
-        self, measure: Measure, start: Array, choices: _Choices, ends: tuple[Array, Array], sign: float, upper: Array
-    ) -> Array:
-        """Improve the choices of the `upper` end, in place, until none can be improved."""
-        (chain, moves), final, income = measure.rated, measure.final, measure.income
-        low, high = ends[0][choices.factors], ends[1][choices.factors]
-        layout = chain.layout(moves.each(ends[1]), start)
-        lasting = layout.reached.copy()
-        lasting[layout.passing.states] = False
-        if measure.goal is not None and (lasting & ~measure.goal).any():
-            return np.full(chain.size, sign * np.inf)
-        if lasting[income.states].any():
-            return np.full(chain.size, np.inf)
-        rewards = [sign * final.weights * lasting[final.states], sign * income.weights * layout.reached[income.states]]
-        for _ in range(_MOST_ROUNDS):
-            self.work += 1000 * (len(moves.states) + _CALL)
-            rates, finals, incomes = (np.where(upper, high, low)[places] for places in choices.places)
-            given = final.summed(finals * rewards[0], chain.size), income.summed(incomes * rewards[1], chain.size)
-            worth = Limit(layout, rates * moves.weights, start).worth(*given)
-            gain = choices.summed([moves.weights * worth.gains, *rewards])
-            noise = _TIE * choices.summed([moves.weights * worth.sizes, *map(np.abs, rewards)])
-            if not (better := (low < high) & (np.where(upper, -gain, gain) > noise)).any():
-                return worth.states + _TIE * np.abs(worth.states)
-            upper ^= better
-        raise StiffError
 
     def finite(
         self, measure: Measure, start: Array, times: Array, views: Array | None, final: Array | None = None
@@ -148,12 +114,6 @@ class _Greatest:
         return found
 
 
-def _seen(views: Array, states: Array) -> Array:
-    """Average the rows of `states` by each view. A state that no view holds may be infinite."""
-    held = np.flatnonzero(views.any(axis=0))
-    return views[:, held] @ states[held]
-
-
 class _Steps:
     """The most that can be had in k steps of a uniformised chain, for a few boxes, which are the columns."""
 
@@ -169,7 +129,7 @@ class _Steps:
 
         free = most > low.min(axis=0)
         moves, income = (_merged(own, free, most, self._speed) for own in (moves, income))
-        choices, self._earns = _Choices([moves, income], len(most)), bool(len(income.states))
+        choices, self._earns = Choices([moves, income], len(most)), bool(len(income.states))
         rows, count = choices.places[0], len(choices.states)
         entries = np.r_[moves.weights, -moves.weights], (np.r_[rows, rows], place[np.r_[targets, moves.states]])
         self._gains = sparse.csr_array(entries, shape=(count, size))
@@ -197,7 +157,7 @@ class _Steps:
             weights = poisson(jumps, done, done := done + block)[0]
             total += [look @ own for own in np.tensordot(weights, seen, axes=1)]
             summed += weights.sum(axis=1)
-            self.work += block * (5 * self._gains.nnz * len(final) + 4 * _CALL)
+            self.work += block * (5 * self._gains.nnz * len(final) + 4 * CALL)
             rest, least, most, flat = self._rest(worth, look @ worth[held], look.sum(axis=1)[:, None], jumps, done)
             close = flat | (most - least <= _TOLERANCE * np.abs(total + most)).all(axis=(0, 1))
             if close.all() or done > needed or (done > _FEWEST_STEPS and self.work > _MOST_WORK):

@@ -1,4 +1,5 @@
 import csv
+import json
 import math
 
 import pytest
@@ -176,3 +177,23 @@ def test_the_benchmark_set(data, constants):
     opened = read_model(*(data / f"{rows[0]['model']}.{end}" for end in ("prism", "props")), settings=settings)
     for row in rows:
         assert float(opened.results(row["property"])[0]) == pytest.approx(float(row["value"]), rel=1e-7, abs=0)
+
+
+COVERED = """ctmc const double c = 0.9; const int N;
+module M x : [0..N + 1];
+  [] x < N -> c : (x'=x+1) + (1 - c) : (x'=N+1);
+endmodule"""
+
+
+def test_a_coverage_is_spread_no_further_than_one(read):
+    (result,) = read(COVERED, "P=? [ F x = N ]", settings={"N": 2}, spread=0.2).results()
+    assert result.cut(0) == pytest.approx((0.72**2, 1))
+    with pytest.raises(fr.ModelError, match=r"line 3.*cannot be negative.*--spread"):
+        read(COVERED.replace("1 - c", "0.95 - c"), "P=? [ F x = N ]", settings={"N": 2}, spread=0.2)
+
+
+def test_a_sweep_may_vary_what_shapes_the_model(cli, read):
+    read(COVERED, "const double T; P=? [ F<=T x = N ]", settings={"N": 1, "T": 1})
+    swept = cli("sweep", "m.prism", "m.props", "--vary", "N=1,2", "--vary", "T=1,99", "--vary", "c=0.5", "--json")
+    right = [0.5 * (1 - 1 / math.e), 0.5, 0.25 * (1 - 2 / math.e), 0.25]
+    assert [row["lower"] for row in json.loads(swept.stdout)["results"]] == pytest.approx(right)

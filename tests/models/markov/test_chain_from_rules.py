@@ -163,7 +163,8 @@ def test_what_may_never_end_is_infinite():
     fork = MarkovChain.from_rules("fork", "a", {"a": [("b", 1), ("c", 3)]}.get)
     assert float(fork.mean_time_to("b")) == math.inf
     assert float(fork.reach("b")) == pytest.approx(0.25)
-    assert float(fork.total_reward(states={"c": -1})) == -math.inf
+    with pytest.warns(fr.FuzzrelWarning, match="never ends; give a time"):
+        assert float(fork.total_reward(states={"c": -1})) == -math.inf
     assert float(fork.total_reward(states={"a": 8}, goal="b")) == pytest.approx(2)
 
 
@@ -249,3 +250,59 @@ def test_nested_copies_agree_with_parts_that_are_named_one_by_one():
 def test_bad_input_is_refused_by_name(build, message):
     with pytest.raises(fr.ModelError, match=message):
         build()
+
+
+def test_a_total_does_not_wait_for_states_too_rare_to_matter():
+    def moves(state):  # a quick switch, and a long queue that fills very seldom and empties very slowly
+        down, queue = state
+        yield (1 - down, queue), 3 if down else 1
+        yield (down, queue + 1), 0 if queue == 1100 else 1e-3 if queue else 1e-40
+        yield (down, queue - 1), 1e-3 * (queue > 0)
+
+    chain = MarkovChain.from_rules("rare", (0, 0), moves)
+    assert float(chain.total_reward(1e6, states=lambda state: state[0])) == pytest.approx(1e6 / 4 - 1 / 16, rel=1e-9)
+    assert float(chain.reach(lambda state: state[1] > 0, 1e6)) == pytest.approx(1e-34, rel=1e-8, abs=0)
+
+
+def test_measures_at_one_point_share_their_solves(monkeypatch):
+    machines = shop(200, 1e-3, 1.0, performance=lambda broken: broken < 3)
+    float(machines.unavailability()), float(machines.unavailability(50))
+    monkeypatch.setattr("fuzzrel.solvers.markov.settling.Uniformised", None)
+    monkeypatch.setattr("fuzzrel.solvers.markov.limit.Inverse", None)
+    repairs = float(machines.reward_rate(moves=lambda old, new: new < old))
+    assert repairs == pytest.approx(float(machines.reward_rate(states=lambda broken: (200 - broken) * 1e-3)))
+    assert float(machines.total_reward(50, states=lambda broken: 1)) == pytest.approx(50)
+
+
+def test_slopes_prove_a_rate_that_helps_and_harms():
+    rate = fr.Parameter("rate", fr.Interval(0.5, 2))
+    ring = MarkovChain.from_rules("ring", 0, {0: [(1, rate)], 1: [(2, rate), (0, 0.25)], 2: [(0, 1)]}.get)
+    grid = np.linspace(0.5, 2, 20_001)
+    right = 1 / ((grid + 0.25) / grid + 1 + grid)
+    bounds = ring.probability(1).bounds(0)
+    assert bounds.proved
+    assert bounds[:2] == pytest.approx((right.min(), right.max()))
+    fork = MarkovChain.from_rules("fork", 0, {0: [(1, rate), (3, 1)], 1: [(2, 1), (3, rate)]}.get)
+    bounds = fork.reach(2).bounds(0)
+    assert bounds.proved
+    assert bounds[:2] == pytest.approx((2 / 9, 1 / 4))
+
+
+def test_a_spell_is_bounded_as_one_ratio():
+    wear, mend = fr.Parameter("wear", fr.Interval(1e-3, 4e-3)), fr.Parameter("mend", fr.Interval(1, 2))
+    bounds = shop(200, wear, mend, performance=lambda broken: broken < 199).mean_down_time().bounds(0)
+    assert bounds.proved
+    assert bounds[:2] == pytest.approx(((1 + 1e-3 / 2) / 2, 1 + 4e-3))
+
+
+def test_the_long_run_is_enclosed_where_a_rate_may_be_zero():
+    wear = fr.Parameter("wear", fr.Interval(0, 0.01))
+    machines = shop(20, wear, 1.0, crews=20, labels={"hit": lambda broken: broken > 0})
+    for result, right in [
+        (machines.probability("hit"), (0, 1 - 1.01**-20)),
+        (machines.mean_time_to("hit"), (5, np.inf)),
+    ]:
+        bounds = result.bounds(0)
+        assert bounds.proved
+        assert bounds[:2] == pytest.approx(right)
+    assert machines.reach("hit").bounds(0)[:4] == pytest.approx((0, 1, 0, 1))
