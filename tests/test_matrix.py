@@ -11,6 +11,7 @@ from scipy import stats
 import fuzzrel as fr
 from fuzzrel.analysis import elasticities
 from fuzzrel.io import kinds, read_model
+from fuzzrel.io.loading import FORMATS
 from fuzzrel.io.starters import starters
 from fuzzrel.propagation.batches import simulates
 from fuzzrel.report.answers import at_one_time
@@ -46,6 +47,7 @@ def chief(starter):
 
 def test_each_kind_and_format_has_a_starter():
     assert {own.kind for own in STARTERS.values()} >= set(kinds.names())
+    assert {FORMATS.get(own.files[0].suffix) for own in STARTERS.values()} >= set(FORMATS.values())
 
 
 @each_starter

@@ -13,6 +13,7 @@ RUNS = {
     "backup-power": ["backup-power.dft", "--time", 1000, "--spread", 0.2],
     "gas-plant": ["gas-plant.csv"],
     "loss-of-feed": ["loss-of-feed.xml", "--spread", 0.2],
+    "server-room": ["server-room.prism", "server-room.props", "--spread", 0.2],
 }
 
 
