@@ -84,7 +84,7 @@ class Frontiers:
             start, end = np.where(upwards, low, high), np.where(upwards, high, low)
             steps = np.where(upwards[..., None], least, -most) * (high - low)[..., None]
             first = self._tails(start, cells.time, cells.way)
-            tails = _possible(first[:, None] + 1.0 * self._corners @ steps, cells.way)
+            tails = possible(first[:, None] + 1.0 * self._corners @ steps, cells.way)
             np.minimum.at(limits, owner, np.einsum("cdt,ct->cd", normals[owner], first))
             bulge = (limits[owner] - (normals[owner] @ tails.mT).min(axis=-1)).max(axis=1)
             split = (bulge > _BULGE) & (low < high).any(axis=1) & (round_ < _ROUNDS - 1)
@@ -120,7 +120,7 @@ def _halved(cells: Boxes, spread: Array) -> tuple[Boxes, Array]:
     return halves, parent
 
 
-def _possible(tails: Array, way: Array) -> Array:
+def possible(tails: Array, way: Array) -> Array:
     """Where some tails of a cell are those of no distribution, put one distribution below all that the cell gives."""
     way = way[:, None, None]
     falling = (np.diff(way * tails, prepend=1, append=0) <= 0).all(axis=(1, 2), keepdims=True)

@@ -9,9 +9,11 @@ from scipy import linalg
 import fuzzrel as fr
 from fuzzrel.models.multistate import relaxation
 from fuzzrel.models.multistate.frontier import Boxes, Frontiers
+from fuzzrel.models.multistate.polygons import polygons
 from fuzzrel.propagation.engine import Extremes, Options
 from fuzzrel.solvers.convolution.choices import Choices
 from fuzzrel.solvers.convolution.steps import Leaf, Pair
+from fuzzrel.solvers.markov.chain import Chain
 
 MOVES = [(2, 1), (2, 0), (1, 0), (0, 2)]
 
@@ -54,7 +56,7 @@ def alone(monkeypatch):
         space = result._space
         x = space.centre()
         value = space.scenario.on_grid(x[None])[0]
-        blind = Extremes(np.array([value, value]), np.full((2, 1), np.nan), np.tile(x, (2, 1, 1)))
+        blind = Extremes(np.array([value, value]), np.full((2, *value.shape), np.nan), np.tile(x, (2, *value.shape, 1)))
         with monkeypatch.context() as patch:
             patch.setattr(relaxation, "extremes", lambda *_: blind)
             return relaxation.by_choices(space.scenario, *space.boxes(np.zeros(1)), Options(budget=2000))
@@ -112,6 +114,38 @@ def test_a_frontier_is_below_all_that_the_rates_give(seed):
         assert (
             (way * frontier.probabilities @ worths).min(axis=0) <= (way * sampled @ worths).min(axis=0) + 1e-13
         ).all()
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_polygon_is_below_all_that_the_rates_give(seed):
+    rng = np.random.default_rng(seed)
+    moves = [pair for pair in itertools.permutations(range(3), 2) if pair == (2, 1) or rng.random() < 0.6]
+    chain, spread = Chain(3, *np.transpose(moves)), [0.2, 0.6, 1][seed % 3]
+    low, high = np.outer([1 - spread, 1 + spread], 10 ** rng.uniform(-2, 1, len(moves)))
+    initial = rng.dirichlet(np.ones(3)) if seed % 2 else np.eye(3)[2]
+    time, way = np.repeat([0, 0.05, 1, 20], 2), np.tile([1.0, -1.0], 4)
+    corners = polygons(chain, initial, np.tile(low, (8, 1)), np.tile(high, (8, 1)), time, way)
+    points = low + np.clip(rng.uniform(-1, 2, (300, 1, len(moves))), 0, 1) * (high - low)
+    worths = np.array([np.zeros(50), np.linspace(0, 1, 50), np.ones(50)])
+    ours, sampled = (way[:, None] * (p @ worths) for p in (corners, chain.probabilities(points, initial, time)))
+    assert corners.min() >= 0
+    assert (ours.min(axis=0) <= sampled.min(axis=0) + 1e-14).all()
+    assert (sampled.min(axis=0) - ours.min(axis=0)).max() < 0.2 * np.ptp(sampled, axis=0).max()
+
+
+@pytest.mark.parametrize("seed", [0, 1, 2, 4, 5, 9])
+def test_an_envelope_holds_a_whole_curve(seed, alone):
+    result, rng = random_result(seed)._on(time=[0.1, 0.5, 3, np.inf]), np.random.default_rng(seed)
+    found, space = alone(result), result._space
+    low, high = space.boxes(np.zeros(1))
+    points = low + np.clip(rng.uniform(-1, 2, (400, low.shape[1])), 0, 1) * (high - low)
+    grouped = ["probabilities" in variable.name for variable in space.scenario.variables]
+    points[:, grouped] = space.centre()[grouped]
+    searched = np.array(result.with_options(tolerance=None).cut(0))
+    values = np.vstack([space.scenario.on_grid(points)[0], searched])
+    least, most = found.outer[:, 0]
+    assert (least - 1e-13 <= values).all() and (values <= most + 1e-13).all()
+    assert (most - least < 1.6 * np.ptp(searched, axis=0)).all()
 
 
 def test_it_declines_what_it_cannot_enclose(alone):
