@@ -258,4 +258,5 @@ def _section(heading: str, content: Any) -> dict[str, Any]:
     rows = content.rows() if hasattr(content, "rows") else list(content)
     if rows and all(row.get("proved") for row in rows):  # these columns then repeat others
         rows = [{key: row[key] for key in row if key not in ("outer_lower", "outer_upper")} for row in rows]
-    return _laid_out(Section(heading, plots=plots, rows=rows))
+    text = [content.note] if getattr(content, "note", "") else []
+    return _laid_out(Section(heading, text, plots=plots, rows=rows))

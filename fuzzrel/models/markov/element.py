@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import warnings
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from functools import partial
 from typing import Any
 
 import numpy as np
 
 from fuzzrel.errors import FuzzrelWarning, ModelError
+from fuzzrel.models.chains.worths import MANY_RATES, rate_slopes
 from fuzzrel.models.core.part import Markov
 from fuzzrel.models.core.states import ends_of, first_distribution, marked
 from fuzzrel.models.core.structure import StateDiagram
@@ -103,6 +104,13 @@ class MarkovElement(BaseElement):
     def probabilities_at(self, at: Point, time: Array) -> Array:
         """Return the probabilities of the states along a last axis. Time inf is the long run."""
         return self._chain.probabilities(self._rates_at(at), self._initial, time)
+
+    def slopes_at(self, at: Point, time: Array, worth: Callable[[], Array]) -> dict[Input, Array] | None:
+        """Return the derivatives of Σ probability × `worth()` by the rates, unless differences would cost less."""
+        if sum(not use.crisp for use in self._rates.values()) < MANY_RATES:
+            return None
+        found = rate_slopes(self._chain, self._rates_at(at), self._initial, time, worth())
+        return None if found is None else dict(zip(self._rates.values(), found, strict=True))
 
     def ranges_at(self, at: Point, time: Array) -> StateRanges:
         """Return the ranges of the probabilities and of their slopes over boxes."""
