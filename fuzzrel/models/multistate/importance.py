@@ -16,11 +16,16 @@ from fuzzrel.models.core.averages import (
     InStep,
     refuse_in_step,
 )
+from fuzzrel.models.multistate.conditional import Conditional
+from fuzzrel.models.multistate.demand import Demand
 from fuzzrel.models.multistate.measure import Measure
+from fuzzrel.models.multistate.structures import ByStructures
 from fuzzrel.models.parts.importance import event_axis, event_column
+from fuzzrel.models.parts.ratios import enclosed
 from fuzzrel.numerics import Array, Estimate, pick, stack
 from fuzzrel.propagation.directions import EITHER, FALLING, RISING, UNKNOWN
 from fuzzrel.propagation.inputs import Point
+from fuzzrel.propagation.jets import Jet
 from fuzzrel.propagation.quantity import Quantity
 
 if TYPE_CHECKING:
@@ -38,14 +43,21 @@ def worths(quantity: Quantity, kinds: Sequence[str]) -> dict[str, list[Quantity]
     }
 
 
-def importance(risk: Quantity, kind: str, event: str | Sequence[str] | None) -> Quantity:
+def importance(risk: Quantity, demand: Demand, kind: str, event: str | Sequence[str] | None) -> Quantity:
     """Return one measure of the elements' importance to the unavailability, along an axis of them."""
     measure = _measure(risk)
     assert measure is not None
     names = _names(measure)
     axes = {"event": event_axis(measure.system.called, names, event), **risk.axes}
-    quantity = _quantity(risk, kind, _OfAll(measure, kind))
-    return replace(quantity, axes=axes, columns=partial(event_column, names), labels={"event": names})
+    function = _OfAll(measure, kind)
+    return replace(
+        _quantity(risk, kind, function),
+        axes=axes,
+        columns=partial(event_column, names),
+        labels={"event": names},
+        enclosure=function.enclose,
+        bounder=ByStructures(function, measure, demand),
+    )
 
 
 def _measure(quantity: Quantity) -> Measure | None:
@@ -72,9 +84,8 @@ class _OfAll:
     kind: str
 
     def __call__(self, at: Point, event: Array, **axes: Array) -> Array | Estimate:
-        whole, copies = self.measure(at, **axes), self.measure.system._copies
-        risk = whole.value if isinstance(whole, Estimate) else whole
-        slopes = self.measure.state_slopes(at, **axes)
+        risk, slopes, rounded = self.measure.with_state_slopes(at, **axes)
+        copies = self.measure.system._copies
         failed, sound = (pick(stack([slopes[e][..., end] / copies[e] for e in copies]), event) for end in (0, -1))
         if self.kind != "birnbaum" and (risk == 0).any():
             fix = "is relative to the unavailability, which is 0 here; leave out time 0, or use birnbaum"
@@ -87,7 +98,11 @@ class _OfAll:
             "criticality": (risk - sound, risk),
             "risk_reduction": (risk, sound),
         }.get(self.kind, (failed, risk))
-        return Estimate(above / below, *np.full(2, np.nan)) if isinstance(whole, Estimate) else above / below
+        return Estimate(above / below, *np.full(2, np.nan)) if rounded else above / below
+
+    def enclose(self, at: Point, event: Array, **axes: Array) -> Jet:
+        """Return the jet over boxes."""
+        return enclosed(self.kind, Conditional(self.measure, at, axes).stakes(event))
 
 
 @dataclass(frozen=True)
@@ -99,14 +114,13 @@ class _Worth:
     kind: str
 
     def __call__(self, at: Point, **axes: Array) -> Array | Estimate:
-        whole = self.measure(at, **axes)
-        y = whole.value if isinstance(whole, Estimate) else whole
-        held = self.measure.state_slopes(at, **axes)[self.element] / self.measure.system._copies[self.element]
+        y, slopes, rounded = self.measure.with_state_slopes(at, **axes)
+        held = slopes[self.element] / self.measure.system._copies[self.element]
         less, more = (held[..., 0], held[..., -1])[:: self.measure.trend.value]
         above, below = {"birnbaum": (more, less), "achievement_worth": (more, y)}.get(self.kind, (y, less))
         same = np.abs(above - below) <= 4 * np.spacing(np.abs(above))  # equal sums may be rounded differently
         value = np.where(same, 0, above - below) if self.kind == "birnbaum" else np.where(same, 1, above / below)
-        return Estimate(value, *np.full(2, np.nan)) if isinstance(whole, Estimate) else value
+        return Estimate(value, *np.full(2, np.nan)) if rounded else value
 
 
 def _quantity(base: Quantity, name: str, function: _Worth | _OfAll) -> Quantity:

@@ -77,6 +77,13 @@ def logic_of(system: MultiState, missed: Callable[[Array], Array]) -> Logic:
         else:
             names += [f"{name}{_AT_MOST}{state}" for state in element.states[:-1]]
             laws += [_Step(element, state) for state in range(len(steps))]
+    top = levels_of(wiring, formula, leaves)
+    term = _at_most(top, max((level for level in top if missed(np.array(level[0]))), default=(-np.inf,)))
+    return Logic(system.name or "the system", names, laws, formula, term)
+
+
+def levels_of(wiring: Wiring, formula: Formula, leaves: Sequence[_Levels]) -> _Levels:
+    """Return the levels of a monotone system, each with the formula that it is no higher, from those of its leaves."""
     given = dict(zip((place for place, entry in enumerate(wiring.entries) if not entry.structure), leaves, strict=True))
 
     def of(place: int, outer: Composition) -> _Levels:
@@ -84,11 +91,21 @@ def logic_of(system: MultiState, missed: Callable[[Array], Array]) -> Logic:
         if not structure:
             return given[place]
         composition = part._composition or outer
-        return _gate(formula, structure, composition, [of(member, composition) for member in members])
+        own = [of(member, composition) for member in members]
+        if structure.gate == "series" and composition.series is np.minimum:  # this form keeps the members apart
+            highest = min(map(max, own))
+            levels = {level for member in own for level in member if level <= highest}
+            return {level: formula.any_of(_at_most(member, level) for member in own) for level in sorted(levels)}
+        found = _gate(formula, structure, composition, own)
+        terms = itertools.accumulate((found[level] for level in sorted(found)), lambda *both: formula.any_of(both))
+        return dict(zip(sorted(found), terms, strict=True))
 
-    top = of(len(wiring.entries) - 1, FLOW)
-    term = formula.any_of(term for level, term in top.items() if missed(np.array(level[0])))
-    return Logic(system.name or "the system", names, laws, formula, term)
+    return of(len(wiring.entries) - 1, FLOW)
+
+
+def _at_most(levels: _Levels, limit: tuple[float, ...]) -> int:
+    below = [level for level in levels if level <= limit]
+    return levels[max(below)] if below else -TRUE
 
 
 def deepest(events: Sequence[str]) -> tuple[str, ...]:
@@ -107,7 +124,7 @@ def _gate(formula: Formula, structure: Structure, composition: Composition, memb
             )
         terms = defaultdict(list)
         for (first, one), (second, other) in itertools.product(left.items(), right.items()):
-            level = tuple(float(f"{x:.13g}") for x in np.ravel(rule(np.array(first), np.array(second))))
+            level = tuple(float(f"{x:.15g}") for x in np.ravel(rule(np.array(first), np.array(second))))
             terms[level].append(formula.all_of([one, other]))
         return {level: formula.any_of(own) for level, own in terms.items()}
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Collection, Iterator, Mapping
+from functools import cache
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -65,9 +66,11 @@ class Measure:
         low, high = np.minimum(down, up), np.maximum(down, up)
         return Estimate(np.clip(value, low, high), low, high)
 
-    def state_slopes(self, at: Point, **axes: Array) -> dict[BaseElement, Array]:
-        """Return the derivative by each state probability of each element, along a last axis."""
-        return _Batch(self, at, axes).slopes()
+    def with_state_slopes(self, at: Point, **axes: Array) -> tuple[Array, dict[BaseElement, Array], bool]:
+        """Return the value, its derivative by each state probability of each element, and if levels were rounded."""
+        batch = _Batch(self, at, axes)
+        value, rounded = batch.means(np.rint)
+        return value, batch.slopes(), rounded
 
     def gradient(self, at: Point, wanted: Collection[Input], **axes: Array) -> dict[Input, Array]:
         """Differentiate through the system in one backward pass, and through each element by differences."""
@@ -77,6 +80,14 @@ class Measure:
             return gradient
         times = np.unique(time := axes.get("time", np.array(np.inf)), return_inverse=True)
         uses = {key: list({x.source: x for x in key._trends if x in gradient}.values()) for key in self.elements}
+        state_slopes = cache(lambda: _Batch(self, at, axes).slopes())
+        for element in self.elements:
+            own_slopes = getattr(element, "slopes_at", None) if uses[element] else None
+            if own_slopes and (known := own_slopes(at, time, lambda element=element: state_slopes()[element])):
+                gradient |= {use: gradient[use] + slope for use, slope in known.items() if use in gradient}
+                uses[element] = []
+        if not any(uses.values()):
+            return gradient
         found = {element: _differences(element, at, uses[element], time, times) for element in self.elements}
         slopes = _Batch(self, at, axes, {element: own[0] for element, own in found.items()}).slopes()
         for element, own in found.items():

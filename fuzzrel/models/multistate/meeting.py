@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any, Self
 
@@ -22,10 +23,12 @@ from fuzzrel.models.core.part import Flows, Part
 from fuzzrel.models.core.structure import Outline, StateDiagram, Structure
 from fuzzrel.models.core.wiring import Wiring, bottom_up
 from fuzzrel.models.lifetimes import Lifetime
+from fuzzrel.models.multistate.conditional import Conditional
 from fuzzrel.models.multistate.demand import Demand
 from fuzzrel.models.multistate.losses import deepest, logic_of
 from fuzzrel.models.multistate.measure import Measure
 from fuzzrel.models.multistate.sampling import performance_of
+from fuzzrel.models.multistate.structures import ByStructures
 from fuzzrel.models.multistate.theorems import measured
 from fuzzrel.models.parts.cut_sets import CutSet
 from fuzzrel.models.parts.item import Condition
@@ -82,6 +85,11 @@ class Meeting(Condition):
             raise ModelError(uncertain.name, uncertain.given, f"moves the cut sets, so {measure} needs a plain number")
         return super().importance(measure, t, event=event)
 
+    def failure_frequency(self, t: ArrayLike | str = "steady") -> Result:
+        quantity = super().failure_frequency(t)._space.quantity
+        bounder = quantity.bounder or ByStructures(quantity.function, self._missed, self._demand)
+        return Result(replace(quantity, bounder=bounder))
+
     def cut_sets(
         self, t: float | str | None = None, *, cutoff: float = 0, order: int | None = None, first: int | None = None
     ) -> list[CutSet]:
@@ -105,16 +113,19 @@ class Meeting(Condition):
 
     def states_at(self, at: Point, t: Array) -> tuple[Any, Any]:
         t = np.asarray(t)
-        if any(isinstance(at(use), Jet) for use in (self.knowledge.inputs if isinstance(at, Ranges) else ())):
+        if self._moves(at):
             return self._met.enclose(at, time=t), self._missed.enclose(at, time=t)
         return exact(self._met(at, time=t), at), exact(self._missed(at, time=t), at)
 
     def flows_at(self, at: Point, time: Array) -> Flows:
         """Each move of an element counts by the chance that the demand is met before it, and not after."""
         self._refuse_unless_plain("failure frequency")
-        exact(self._missed(at, time=time), at)
+        if self._moves(at):
+            return {(1, 0): Conditional(self._missed, at, {"time": np.asarray(time)}).frequency()}  # type: ignore[dict-item]
+        _, risks, rounded = self._missed.with_state_slopes(at, time=time)
+        at.inexact |= rounded
         total = np.zeros(())
-        for element, risk in self._missed.state_slopes(at, time=time).items():
+        for element, risk in risks.items():
             for (source, target), flow in element.flows_at(at, time).items():
                 total = total + flow * np.maximum(risk[..., target] - risk[..., source], 0)
         return {(1, 0): total}
@@ -140,6 +151,10 @@ class Meeting(Condition):
         """Whether only the moves of elements, and only those to a lower performance, can make it fail."""
         lasting = not any(element._decays for element in self._system.elements)
         return lasting and self._system._monotone and len(self._demand.steps) == 1
+
+    def _moves(self, at: Point) -> bool:
+        """Tell whether any of its inputs ranges over a box."""
+        return isinstance(at, Ranges) and any(isinstance(at(use), Jet) for use in self.knowledge.inputs)
 
     def _refuse_unless_plain(self, what: str) -> None:
         if not self._plain:

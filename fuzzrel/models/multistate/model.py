@@ -44,11 +44,15 @@ from fuzzrel.models.parts.cut_sets import CutSet
 from fuzzrel.models.parts.importance import read_measure
 from fuzzrel.models.parts.item import Item
 from fuzzrel.models.parts.paths import OF_PATHS
+from fuzzrel.models.parts.ratios import within
 from fuzzrel.numerics import Array
 from fuzzrel.propagation.directions import FALLING, RISING, Direction
 from fuzzrel.propagation.inputs import Point
+from fuzzrel.propagation.jets import Jet, as_jet
+from fuzzrel.propagation.problem import Ranges
 from fuzzrel.propagation.quantity import Quantity, time_axis
 from fuzzrel.propagation.result import Result
+from fuzzrel.propagation.slopes import BySlopes
 
 if TYPE_CHECKING:
     from fuzzrel.models.multistate.elements import BaseElement
@@ -56,7 +60,6 @@ if TYPE_CHECKING:
     from fuzzrel.solvers.convolution.steps import Step
 
 _USUAL_ELEMENTS, _USUAL_STATES = 12, 50  # beyond these, state probabilities are computed only when asked for
-_NO_SHORTCUTS: dict[str, Any] = {"steady": {}, "gradient": None, "enclosure": None}  # they hold at single times only
 
 
 class MultiState(Part):
@@ -123,8 +126,7 @@ class MultiState(Part):
         """Return the mean time up to `until` in which the demand is met: the integral of the availability."""
         asked = self._asked(demand)
         available = self._against("expected_uptime", asked, asked.met, RISING, until)
-        known = Knowledge.of(available).over_time()._replace(steady={})
-        return Result(replace(available, function=partial(_uptime, available), inputs=known.inputs, **_NO_SHORTCUTS))
+        return Result(replace(_over_time(available, _uptime), steady={}))
 
     def mean_availability(self, until: Any = "steady", demand: Any = None) -> Result:
         """Return the mean share of the time from 0 to `until` in which the demand is met."""
@@ -134,9 +136,7 @@ class MultiState(Part):
         available = self._against("mean_availability", asked, asked.met, RISING, until)
         if np.isinf(available.axes["time"]).all():
             return self._result(available)
-        known = Knowledge.of(available).over_time()
-        mean = replace(available, function=partial(_mean, available), inputs=known.inputs, **_NO_SHORTCUTS)
-        return self._result(replace(mean, steady=known.steady))
+        return self._result(_over_time(available, _mean))
 
     def failure_frequency(self, t: Any = None, demand: Any = None) -> Result:
         """Return how often the performance falls below the demand, per unit of time.
@@ -159,7 +159,9 @@ class MultiState(Part):
         """
         if (kind := read_measure(measure)) == "fussell_vesely" or self._whole_output(demand):
             return self.meeting(demand).importance(kind, "steady" if t is None else t, event=event)
-        return Result(importance(self.unavailability(t, demand)._space.quantity, kind, event))
+        asked = self._asked(demand)
+        risk = over_calendars(self._against("unavailability", asked, asked.missed, FALLING, t), self.calendars)
+        return Result(importance(risk, asked, kind, event))
 
     def cut_sets(
         self,
@@ -360,22 +362,32 @@ def check_elements(elements: Iterable[BaseElement]) -> None:
     check_apart(((element.name, element.held) for element in holders.values()), namesakes=True)
 
 
-def _mean(available: Quantity, at: Point, time: Array, **others: Array) -> Array:
-    def curve(at: Point, time: Array, **others: Array) -> Array:
-        return available.value(at, {"time": time, **others})
+def _over_time(available: Quantity, total: Callable[..., Any]) -> Quantity:
+    """Return the quantity that a function makes of the curve of the availability."""
+    known, function = Knowledge.of(available).over_time(), partial(total, available)
+    shortcuts: dict[str, Any] = {"gradient": None, "enclosure": None, "bounder": BySlopes()}
+    return replace(available, function=function, inputs=known.inputs, steady=known.steady, **shortcuts)
 
-    return np.minimum(time_average(curve, available.model, available.inputs, at, time, **others), 1)
+
+def _curve(available: Quantity, at: Point, time: Array, **others: Array) -> Any:
+    if isinstance(at, Ranges) and available.enclosure:
+        return available.enclosure(at, time=time, **others)
+    return available.value(at, {"time": time, **others})
 
 
-def _uptime(available: Quantity, at: Point, time: Array, **others: Array) -> Array:
+def _mean(available: Quantity, at: Point, time: Array, **others: Array) -> Any:
+    mean = time_average(partial(_curve, available), available.model, available.inputs, at, time, **others)
+    return within(mean, 0, 1) if isinstance(mean, Jet) else np.minimum(mean, 1)
+
+
+def _uptime(available: Quantity, at: Point, time: Array, **others: Array) -> Any:
     """Integrate the availability from 0 to `time`, which may be inf."""
-
-    def curve(at: Point, time: Array, **others: Array) -> Array:
-        return available.value(at, {"time": time, **others})
-
-    endless = np.isinf(time)
+    curve, endless = partial(_curve, available), np.isinf(time)
     until = np.where(endless, 0, time)
     found = until * _mean(available, at, until, **others)
     if not endless.any():
         return found
+    if isinstance(at, Ranges):  # it is infinite where the availability lasts, and is not enclosed where that dies out
+        lasts = as_jet(curve(at, LONG_RUN, **others)).low > 0
+        return np.where(endless, Jet(np.where(lasts, np.inf, np.nan), np.inf), found)
     return np.where(endless, total_time(curve, available.model, available.inputs, at, **others), found)

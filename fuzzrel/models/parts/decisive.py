@@ -1,0 +1,164 @@
+"""The chance that a change of some events decides an outcome, over boxes, as the probability of a formula of its own.
+
+That chance is a difference, P₁ − P₀. Two ranges that are subtracted keep the width of both, and their slopes lose
+their signs. The formula "true after the change, and false before it" needs no subtraction.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import cached_property
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+
+from fuzzrel.numerics import Array
+from fuzzrel.propagation.jets import Jet, as_jet, compose, count
+from fuzzrel.solvers.diagram import TRUE, Diagram, Formula
+from fuzzrel.solvers.diagram.ranges import enclose
+from fuzzrel.uncertainty.cuts import Cut
+
+Held: TypeAlias = tuple[tuple[int, bool], ...]
+"""Variables by their places, each with the truth at which it is held."""
+
+MOST_VARIABLES = 150
+_MOST_ROWS = 100_000  # variables × rows of the outcome's diagram, which is about the size of all those derived from it
+_ROW_WORK, _STEP_CALLS = 20, 10  # interval products for a row of a diagram, and calls for one of its levels
+
+
+class Turn(NamedTuple):
+    """That a change decides an outcome: it decides its own ways to it, and none of the independent `others` is open."""
+
+    own: Diagram
+    others: Diagram | None
+    """The outcome, which is those others while the variables at the `places` are false."""
+    places: Sequence[int]
+
+
+class Outcome:
+    """A `term` of a `formula`, with the diagrams that are derived from it. Each is built when first needed."""
+
+    def __init__(self, name: str, formula: Formula, term: int) -> None:
+        self.name, self.formula, self.term = name, formula, term
+        self._turns: dict[tuple[Held, Held], Turn] = {}
+
+    @cached_property
+    def diagram(self) -> Diagram:
+        """The diagram of the term itself."""
+        own = Formula(len(self.formula.variables))
+        return Diagram(own, self._copy(own, self.term, ()), name=self.name)
+
+    @property
+    def small(self) -> bool:
+        """Whether a diagram for each of its variables is affordable."""
+        variables = len(self.formula.variables)
+        return variables <= MOST_VARIABLES and variables * self.diagram.rows <= _MOST_ROWS
+
+    def turning(self, before: Held, after: Held) -> Turn:
+        """Return the event that the term is false with some variables held as `before`, and true as `after`."""
+        if (before, after) not in self._turns:
+            held = {place for place, _ in before}
+            near = [(places, terms) for places, terms in self._alternatives if places & held]
+            own = Formula(len(self.formula.variables))
+            term = self.formula.any_of(-term for _, terms in near for term in terms)
+            turns = own.all_of([-self._copy(own, term, before), self._copy(own, term, after)])
+            others = self.diagram if len(near) < len(self._alternatives) else None
+            places = sorted(place for places, _ in near for place in places)
+            self._turns[before, after] = Turn(Diagram(own, turns, name=self.name), others, places)
+        return self._turns[before, after]
+
+    @cached_property
+    def factors(self) -> list[tuple[set[int], Outcome]]:
+        """The independent outcomes of which this is the conjunction, each after the places of its variables."""
+        if len(groups := self._apart(self.term)) == 1:
+            return [(groups[0][0], self)]
+        return [(places, Outcome(self.name, self.formula, self.formula.all_of(terms))) for places, terms in groups]
+
+    @cached_property
+    def _alternatives(self) -> list[tuple[set[int], list[int]]]:
+        """The independent ways to the outcome, negated; or all as one, unless each needs some variable to be true."""
+        if Formula(0).copy_of(self.formula, self.term, {}) == TRUE:
+            return [(set(range(len(self.formula.variables))), [-self.term])]
+        return self._apart(-self.term)
+
+    def _apart(self, conjunction: int) -> list[tuple[set[int], list[int]]]:
+        """Group the terms of a conjunction so that no two groups share a variable."""
+        groups: list[tuple[set[int], list[int]]] = []
+        for term in self._conjuncts(conjunction):
+            places = self._places(term)
+            linked = [group for group in groups if group[0] & places]
+            groups = [group for group in groups if not group[0] & places]
+            terms = [other for _, others in linked for other in others]
+            groups.append((places.union(*(own for own, _ in linked)), [*terms, term]))
+        return groups
+
+    def _conjuncts(self, term: int) -> Iterator[int]:
+        waiting, seen = [term], {term}
+        while waiting:
+            gate = self.formula.gates.get(term := waiting.pop())
+            if gate and gate.conjunction:
+                waiting += [inner for inner in gate.terms if inner not in seen]
+                seen.update(gate.terms)
+            else:
+                yield term
+
+    def _places(self, term: int) -> set[int]:
+        formula = self.formula
+        nodes = {abs(term), *(abs(inner) for node in formula.below(term) for inner in formula.gates[node].terms)}
+        return {formula.variables.index(node) for node in nodes if node in formula.variables}
+
+    def _copy(self, own: Formula, term: int, held: Held) -> int:
+        terms = dict(zip(self.formula.variables, own.variables, strict=True))
+        terms |= {self.formula.variables[place]: TRUE if truth else -TRUE for place, truth in held}
+        return own.copy_of(self.formula, term, terms)
+
+
+class Chances:
+    """The probabilities that variables are `true` and `false`, over a batch of boxes."""
+
+    def __init__(self, true: Sequence[Any], false: Sequence[Any]) -> None:
+        self._true = true
+        jets = [as_jet(chance) for pair in zip((1, *true), (0, *false), strict=True) for chance in pair]
+        self.shape = np.broadcast_shapes(*{jet.shape for jet in jets})
+        self._leaves = np.empty((*self.shape, 2, len(jets)))
+        for row, jet in enumerate(jets):
+            self._leaves[..., 0, row], self._leaves[..., 1, row] = jet.ends
+
+    def of_turns(self, turn: Callable[[int], Turn | None], case: Array) -> Jet:
+        """Return the jet of a probability: in each box that of the `turn` of its `case`, or 0 for none."""
+        turns = {number: own for number in np.unique(case).tolist() if (own := turn(number))}
+        if not turns:
+            return as_jet(np.zeros(np.broadcast_shapes(self.shape, case.shape)))
+        found = self._of({number: (own.own, ()) for number, own in turns.items()}, case, truth=True)
+        others = {number: (own.others, own.places) for number, own in turns.items() if own.others}
+        return found * self._of(others, case, truth=False) if others else found
+
+    def without(self, absent: Callable[[int], tuple[Diagram, Sequence[int]]], case: Array) -> Jet:
+        """Return the jet of the probability of each case's diagram, while the variables at some places are false."""
+        return self._of({number: absent(number) for number in np.unique(case).tolist()}, case, truth=True)
+
+    def _of(self, given: Mapping[int, tuple[Diagram, Sequence[int]]], case: Array, *, truth: bool) -> Jet:
+        """Enclose the probability that each case's diagram has this truth. A case without one counts as false."""
+        shape = np.broadcast_shapes(self.shape, case.shape)
+        cases = np.broadcast_to(case, shape).ravel()
+        leaves = np.moveaxis(np.broadcast_to(self._leaves, (*shape, *self._leaves.shape[-2:])), (-2, -1), (0, 1))
+        leaves, held = leaves.copy().reshape(2, -1, len(cases)), np.zeros((len(self._true), len(cases)), dtype=bool)
+        boxes: dict[Diagram, Array] = {}
+        for number, (diagram, places) in given.items():
+            boxes[diagram] = boxes.get(diagram, False) | (cases == number)
+            held[list(places)] |= cases == number
+        leaves[:, 2::2][:, held], leaves[:, 3::2][:, held] = 0, 1
+        ends, slopes = np.full((2, len(cases)), float(not truth)), np.zeros((2, *held.shape))
+        for diagram, chosen in boxes.items():
+            both, slopes[..., chosen] = enclose(diagram, *leaves[..., chosen], tight=True)
+            ends[:, chosen] = both[:, int(not truth)]
+            count(_ROW_WORK * diagram.rows * int(chosen.sum()), _STEP_CALLS * (1 + len(diagram.steps)))
+        slopes[:, held] = 0
+        pairs = zip(self._true, (slopes if truth else -slopes[::-1]).swapaxes(0, 1), strict=True)
+        partials = ((chance, Cut(*slope.reshape(2, *shape))) for chance, slope in pairs if slope.any())
+        return compose(Cut(*ends.reshape(2, *shape)), partials)
+
+
+def leading(count: int, *shapes: tuple[int, ...]) -> Array:
+    """Number so many cases along an axis that comes before those of all the `shapes`."""
+    return np.arange(count).reshape(-1, *(1,) * max(map(len, shapes)))
