@@ -6,7 +6,7 @@ import hashlib
 import math
 from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import replace
-from functools import partial
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,6 +16,7 @@ from fuzzrel.models.adequacy.demand import Curve, Demand
 from fuzzrel.models.core.chain_rule import Link, through_parts
 from fuzzrel.numerics import Array, Estimate, distinct_rows, pick, stack
 from fuzzrel.propagation.inputs import Input, Point
+from fuzzrel.propagation.jets import count
 from fuzzrel.propagation.quantity import variables_of
 from fuzzrel.solvers.convolution.outages import Measure, Outages, take
 from fuzzrel.solvers.convolution.slopes import outage_slopes
@@ -26,6 +27,8 @@ CELLS = 12 * 24
 STEPS, DAYS, ENERGY = range(3)
 
 _COMPLEX_STEP = 1e-30
+_MOST_STEPS = 500_000
+_BLUR = 1 + 1e-15  # by which rounding may move the scale at which a load passes a capacity
 _REMEMBERED = 4  # batches whose indices are kept, as each index is asked for at the same points in turn
 _MOST_CURVE_VALUES = 2**21  # of the net loads whose curves are kept
 
@@ -44,12 +47,12 @@ class _Batch(NamedTuple):
     outages: Outages
     installed: Array
     scales: Array
-    added: float = 0
+    added: Array = np.zeros((1, 1))
 
     def capacity(self, rows: Array, levels: Array) -> tuple[Array, Array]:
         """The capacity left at each level of outage, and its slack, in the units of the load before it is scaled."""
         installed, scale = take(self.installed, rows), take(self.scales, rows)[:, :1]
-        return (np.maximum(installed - levels, 0) - self.added) / scale, EQUAL * installed / scale
+        return (np.maximum(installed - levels, 0) - take(self.added, rows)) / scale, EQUAL * installed / scale
 
     def mixes(self, rows: Array) -> Iterator[tuple[Array, Array | slice]]:
         """Yield each set of scales, with that of the load as 1, and the places among the `rows` that have it."""
@@ -74,7 +77,7 @@ class _Batch(NamedTuple):
 
     def expect(self, measure: Callable[..., Array], peak: Array | None) -> Array | Estimate:
         """Apply a measure, and give its answer the shape of the batch with one more axis."""
-        reserve = None if peak is None else self.installed[:, 0] - peak - self.added
+        reserve = None if peak is None else self.installed[:, 0] - peak - self.added[:, 0]
         answer = self.outages.expect(measure, math.prod(self.shape), reserve)
         return each(answer, lambda values: values.reshape(*self.shape, -1))
 
@@ -83,7 +86,7 @@ class Convolution:
     """Generators against a demand. `planned` marks for each unit the steps of its maintenance."""
 
     def __init__(self, units: Sequence[Any], demand: Demand, planned: Array, resolution: float | None) -> None:
-        self.units, self.demand, self._resolution = units, demand, resolution
+        self.units, self.demand, self.resolution = units, demand, resolution
         scheduled = planned[planned.any(axis=1)]
         group = np.unique(scheduled, axis=1, return_inverse=True)[1].ravel() if len(scheduled) else 0 * demand.days
         self.periods = [_Period(steps := group == own, planned[:, steps.argmax()]) for own in range(group.max() + 1)]
@@ -123,11 +126,12 @@ class Convolution:
             at, wanted, (Link(x._directions(), x._probabilities, slopes[own]) for x, (own, _) in pairs)
         )
 
-    def steps(self, at: Point, *, without: int | None = None, added: float = 0) -> Array:
+    def steps(self, at: Point, *, without: int | None = None, added: Any = 0) -> Array:
         """Estimate the number of steps with a loss `without` the supply of that number, or with a load `added`."""
-        batch = self._batch(at)
+        batch = self._batch(at, shape=np.shape(added))
         kept = [index - 1 != without for index in range(batch.scales.shape[1])]
-        answer = self._summed(batch._replace(scales=batch.scales * kept, added=added), self._indices)
+        batch = batch._replace(scales=batch.scales * kept, added=_rows(np.asarray(added)[..., None], batch.shape))
+        answer = self._summed(batch, self._indices)
         return (answer.value if isinstance(answer, Estimate) else answer)[..., STEPS]
 
     def by_cell(self, at: Point) -> Array | Estimate:
@@ -178,9 +182,55 @@ class Convolution:
             return Estimate(answer.value, np.array(np.nan), np.array(np.nan))
         return answer
 
+    def frequency_range(self, at: Point, least: Array, most: Array) -> Array | Estimate:
+        """Return the ends of the `frequency` at each point of a flat batch, as the load's scale runs between two.
+
+        The fleet has no supplies. Its frequency steps wherever a load passes a capacity, and those steps are added up
+        in their order. Where they are too many, the ends are NaN.
+        """
+        batch, (loads, weights) = self._batch(at, timed=True, shape=least.shape), self._load_steps
+        above = np.vstack([np.cumsum(weights[::-1], axis=0)[::-1], np.zeros(2)])
+
+        def span(capacity: Array, chances: Array, least: float, most: float) -> tuple[float, float]:
+            shares = np.column_stack([chances.real, chances.imag * self.demand.step_hours / _COMPLEX_STEP])
+            first, stop = (loads.searchsorted(capacity / x, side="right") for x in (most * _BLUR, least / _BLUR))
+            if (stop - first).sum() > _MOST_STEPS:
+                return np.nan, np.nan
+            level = np.repeat(np.arange(len(capacity)), stop - first)
+            load = np.arange(len(level)) + np.repeat(stop - np.cumsum(stop - first), stop - first)
+            steps = np.vecdot(shares[level], weights[load])[np.argsort(capacity[level] / loads[load])]
+            values = np.vdot(shares, above[stop]) + np.append(0, np.cumsum(steps))
+            count(10 * len(level) + 10 * len(capacity), 10)
+            return values.min(), values.max()
+
+        def measure(rows: Array, levels: Array, probabilities: Array) -> Array:
+            capacities = np.add(*batch._replace(scales=np.ones((1, 1))).capacity(rows, levels))
+            tables = np.broadcast_arrays(capacities, probabilities, least[rows, None])[:2]
+            return np.array(list(map(span, *tables, least[rows], most[rows])))
+
+        return batch.expect(measure, None)
+
+    @cached_property
+    def _load_steps(self) -> tuple[Array, Array]:
+        """The distinct loads, with what each adds as it passes a capacity: to the rises past it, and to the losses."""
+        demand = self.demand
+        net, weights = demand.net(np.ones(1)), np.outer(demand.forecast, demand.weights)
+        loads, place = np.unique(net, return_inverse=True)
+        place, rising = place.reshape(net.shape), weights * (net[:, demand.previous] < net)
+        ends, begins, every = (
+            np.bincount(own.ravel(), weight.ravel(), len(loads))
+            for own, weight in ((place, rising), (place[:, demand.previous], rising), (place, weights))
+        )
+        return loads, np.column_stack([ends - begins, every])
+
     def levels(self) -> Array:
         """Return the totals that the outage can take at the nominal capacities."""
         return self._batch(Point()).outages.levels()
+
+    @cached_property
+    def work(self) -> int:
+        """About how many products one convolution takes."""
+        return len(self.levels()) * sum(unit.count * unit.outage_count for unit in self.units)
 
     def exceedance(self, at: Point, outage: Array) -> Array | Estimate:
         """Return the probability of a forced outage of at least each size."""
@@ -212,18 +262,18 @@ class Convolution:
         rounded = [isinstance(batch.during(period).expect(note, None), Estimate) for period in self.periods]
         return found[:: 3 if any(rounded) else 1], not any(rounded)
 
-    def _batch(self, at: Point, *, timed: bool = False) -> _Batch:
+    def _batch(self, at: Point, *, timed: bool = False, shape: tuple[int, ...] = ()) -> _Batch:
         """Read the inputs. If `timed`, each probability has its outage's frequency as a tiny imaginary part."""
         sizes = stack([size for unit in self.units for size in unit._sizes(at)])
         chances = stack([chance for unit in self.units for chance in unit._probabilities(at)])
         if timed:
             chances = chances + 1j * _COMPLEX_STEP * stack([f for unit in self.units for f in unit._frequencies(at)])
         arrays = [sizes, chances, self.installed(at)[..., None], self.demand.scales_at(at)]
-        shape = np.broadcast_shapes(*(array.shape[:-1] for array in arrays))
+        shape = np.broadcast_shapes(shape, *(array.shape[:-1] for array in arrays))
         sizes, chances, installed, scales = (_rows(array, shape) for array in arrays)
         ends = np.cumsum([0, *(unit.outage_count for unit in self.units)]).tolist()
         units = [(slice(ends[index], ends[index + 1]), unit.count) for index, unit in enumerate(self.units)]
-        return _Batch(shape, Outages(sizes, chances, units, self._resolution), installed, scales)
+        return _Batch(shape, Outages(sizes, chances, units, self.resolution), installed, scales)
 
     def _summed(self, batch: _Batch, measure_of: Callable[[_Batch, int], Measure]) -> Array | Estimate:
         """Add a measure up over the periods of maintenance."""
@@ -275,7 +325,7 @@ class Convolution:
 
     def _indices(self, batch: _Batch, period: int) -> Measure:
         last: list[Any] = [None, ()]  # levels and their losses, which serve again if only probabilities differ
-        alike = len(batch.installed) == len(batch.scales) == 1
+        alike = len(batch.installed) == len(batch.scales) == len(batch.added) == 1
 
         def measure(rows: Array, levels: Array, probabilities: Array) -> Array:
             found = np.empty((len(rows), 3))

@@ -14,6 +14,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fuzzrel.errors import FuzzrelWarning, LimitError, ModelError, choose_from
+from fuzzrel.models.adequacy import enclosure
 from fuzzrel.models.adequacy.calendar import MONTHS, cells_of, during
 from fuzzrel.models.adequacy.corners import AtCorners
 from fuzzrel.models.adequacy.credit import Credit, SimulatedCredit
@@ -41,7 +42,8 @@ from fuzzrel.plotting.section import Section
 from fuzzrel.propagation.batches import checked_years
 from fuzzrel.propagation.directions import RISING, UNKNOWN, Direction, agree
 from fuzzrel.propagation.inputs import POSITIVE, Input, Point
-from fuzzrel.propagation.quantity import Quantity
+from fuzzrel.propagation.jets import Jet
+from fuzzrel.propagation.quantity import Quantity, time_axis
 from fuzzrel.propagation.result import Result
 
 _PERIODS = {"hour": [f"{hour:02}:00" for hour in range(24)], "month": MONTHS}
@@ -173,6 +175,7 @@ class Fleet(Part):
 
         That is the greatest constant load which can be added with it, at the LOLE of the fleet without it, up to its
         own greatest output. It is not monotone in the other inputs, so its bounds come from a search of the corners.
+        They are proved where only the outages and the supply's own scale are uncertain.
         """
         if not self._resources:
             raise ModelError("elcc", None, "is that of a supply or a store, and the fleet has none; add one")
@@ -190,7 +193,7 @@ class Fleet(Part):
         """The expected number of spells of lost load, begun by an outage or by a rise of the load.
 
         The series is taken to repeat. Every outage needs its mean duration. Frequency is not monotone in the
-        outage rates, as spells merge when they grow, so its bounds come from a search. With a store or with
+        outage rates, as spells merge when they grow, so its bounds take a search and a proof. With a store or with
         maintenance, it is the `loss_events`.
         """
         return self._frequency("loss_frequency", 1)
@@ -217,14 +220,16 @@ class Fleet(Part):
 
     def availability(self, t: Any = "steady") -> Result:
         """Return the probability that the load is covered at a random time of the series, which no `t` changes."""
-        return self.two_state().availability(t)
+        return self._share("availability", t, lost=False) if self._simulated else self.two_state().availability(t)
 
     def unavailability(self, t: Any = "steady") -> Result:
         """Return the probability that load is lost: the `lolp`."""
-        return self.two_state().unavailability(t)
+        return self._share("unavailability", t, lost=True) if self._simulated else self.two_state().unavailability(t)
 
     def mean_availability(self, until: Any = "steady") -> Result:
         """Return the `availability`, as the units are in their long-run state from the start."""
+        if self._simulated:
+            return self._share("mean_availability", until, lost=False)
         return self.two_state().mean_availability(until)
 
     def failure_frequency(self) -> Result:
@@ -364,6 +369,15 @@ class Fleet(Part):
         gradient = partial(self._convolution.gradient, column, factor)
         return self._result(name, function, self._directions, {}, gradient=gradient)
 
+    def _share(self, name: str, t: Any, *, lost: bool) -> Result:
+        """Return the simulated share of the time in which load is `lost`, or is not, which is the same at every `t`."""
+
+        def share(run: Run, at: Point, time: Array) -> Array:
+            risk = _scaled(self._simulation, "steps", self.step_hours / self.hours, run, at) + np.zeros(time.shape)
+            return risk if lost else 1 - risk
+
+        return self._simulate(name, share, {"time": time_axis(t)})
+
     def _by_cell(self, name: str, sums: Array, axis: dict[str, Array], **more: Any) -> Result:
         """Return sums of the LOLE in each hour of each month."""
 
@@ -388,7 +402,11 @@ class Fleet(Part):
         def function(at: Point) -> Array | Estimate:
             return each(self._convolution.frequency(at), lambda values: factor * values)
 
-        return self._result(name, function, inputs | dict.fromkeys(self._demand.directions, UNKNOWN), {})
+        def enclose(at: Point) -> Jet:
+            return factor * enclosure.frequency(self._convolution, at)
+
+        inputs |= dict.fromkeys(self._demand.directions, UNKNOWN)
+        return self._result(name, function, inputs, {}, enclosure=enclose)
 
     def _of_events(self, name: str, figure: str, factor: float = 1) -> Result:
         shorter = {use: -known for use, known in self._simulation.durations.items()}

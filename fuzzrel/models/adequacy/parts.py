@@ -16,11 +16,15 @@ from fuzzrel.models.core.knowledge import Knowledge
 from fuzzrel.models.core.part import Flows, Part
 from fuzzrel.models.core.sharing import Member
 from fuzzrel.models.multistate import MultiState
+from fuzzrel.models.multistate.conditional import Odds
 from fuzzrel.models.multistate.states import States
 from fuzzrel.models.parts.item import Condition
 from fuzzrel.numerics import Array
+from fuzzrel.propagation.batches import simulates
 from fuzzrel.propagation.directions import FALLING, UNKNOWN, Direction
 from fuzzrel.propagation.inputs import Input, Point
+from fuzzrel.propagation.problem import Ranges
+from fuzzrel.propagation.quantity import quantity_of
 
 if TYPE_CHECKING:
     from fuzzrel.models.adequacy.fleet import Fleet
@@ -50,11 +54,15 @@ class Supplier:
 
     def _sizes(self, at: Point) -> list[Array]:
         levels = self._levels(at)
-        if any(np.any(level < levels[0]) or np.any(level > levels[-1]) for level in levels):
+        crossed = (np.any(level < levels[0]) or np.any(level > levels[-1]) for level in levels)
+        if not isinstance(at, Ranges) and any(crossed):
             raise ModelError(self.name, None, "has levels that change places; keep its best and its worst apart")
         return [levels[-1] - level for level in levels[: self.outage_count]]
 
-    def _probabilities(self, at: Point) -> list[Array]:
+    def _probabilities(self, at: Point) -> list[Any]:
+        if self._part.structure is None and isinstance(at, Ranges):
+            odds = Odds(self._part.elements[0], at, LONG_RUN)
+            return [odds.between(state, state + 1) for state in range(self.outage_count)]
         if self._part.structure is None:
             found = self._part.probabilities_at(at, LONG_RUN)
             return [found[..., state] for state in range(self.outage_count)]
@@ -64,7 +72,11 @@ class Supplier:
         """How much more often a fall in capacity leads to each outage than from it."""
         net: list[Any] = [np.zeros(())] * (self.outage_count + 1)
         levels = self._levels(at)
-        for (source, target), flow in self._part.flows_at(at, LONG_RUN).items():
+        if isinstance(at, Ranges):
+            flows = Odds(self._part.elements[0], at, LONG_RUN).flows()
+        else:
+            flows = self._part.flows_at(at, LONG_RUN)
+        for (source, target), flow in flows.items():
             falling = flow * (levels[target] < levels[source])
             net[source], net[target] = net[source] - falling, net[target] + falling
         return net[:-1]
@@ -93,7 +105,10 @@ class Served(Condition):
     def __init__(self, fleet: Fleet, *, varies: bool) -> None:
         self._fleet, self._varies = fleet, varies
         self.timeless = not self.calendars
-        self._risk = fleet.lolp()._space.quantity
+        lolp = fleet.lolp()
+        self._risk = lolp._space.quantity
+        if simulates(self._risk):  # as an input, it shows whatever is built on it to be simulated too
+            self._risk = quantity_of(Input("lolp", lolp))
 
     @property
     def knowledge(self) -> Knowledge:

@@ -25,6 +25,7 @@ from fuzzrel.models.multistate.model import System
 from fuzzrel.numerics import Array, whole
 from fuzzrel.propagation.directions import EITHER, FALLING, RISING, UNKNOWN, Direction
 from fuzzrel.propagation.inputs import NONNEGATIVE, POSITIVE, PROBABILITY, Domain, Input, Point
+from fuzzrel.propagation.problem import Ranges
 from fuzzrel.propagation.quantity import Quantity, quantity_of
 from fuzzrel.propagation.result import Result
 
@@ -278,7 +279,7 @@ class Unit(Part):
         """The probability of each outage."""
         if self._rate:
             chances = [at(self._rate), *(at(row.probability) for row in self._derated)]
-            if self._derated:  # a scenario checks each new value alone, and cannot see their sum
+            if self._derated and not isinstance(at, Ranges):  # a scenario checks each new value alone, not their sum
                 self._check_total(np.max(sum(chances)))
             return chances
         return [outage_probability(*(use and at(use) for use in (self._mttr, self._mttf, self._yearly)))]
@@ -321,5 +322,5 @@ class Unit(Part):
         """How each input moves the frequency of losses, which is linear in the probabilities of a single unit."""
         self._check_timed("for the loss frequency")
         directions = dict.fromkeys(self._directions(), EITHER if self.count == 1 else UNKNOWN)
-        directions |= dict.fromkeys([self._capacity, *(row.capacity for row in self._derated)], UNKNOWN)
+        directions |= dict.fromkeys(self._sizing, UNKNOWN)
         return directions | {use: -known for use, known in self._durations().items()}

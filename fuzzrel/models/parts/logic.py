@@ -19,11 +19,12 @@ from fuzzrel.models.core.knowledge import Knowledge
 from fuzzrel.models.core.part import Part
 from fuzzrel.models.core.points import in_batches
 from fuzzrel.models.lifetimes import Lifetime
+from fuzzrel.models.parts.decisive import Chances, Outcome, Turn, leading
 from fuzzrel.models.parts.enclosure import differences, probabilities
 from fuzzrel.numerics import Array, chunks
 from fuzzrel.propagation.directions import EITHER, FALLING, RISING, Direction
 from fuzzrel.propagation.inputs import Computed, Input, Point
-from fuzzrel.propagation.jets import Jet
+from fuzzrel.propagation.jets import Jet, as_jet
 from fuzzrel.solvers.diagram import TRUE, Diagram, Formula, MinimalSets
 from fuzzrel.solvers.diagram.shared import shared_diagrams
 from fuzzrel.solvers.diagram.walks import true_polarities
@@ -157,6 +158,15 @@ class Logic(Events):
         """The minimal cut sets."""
         return MinimalSets(self.diagram)
 
+    @cached_property
+    def outcome(self) -> Outcome:
+        """The term, with the diagrams by which the effect of each event is enclosed."""
+        own = Formula(len(self.laws))  # it gets further gates
+        term = own.copy_of(self.formula, self.term, dict(zip(self.formula.variables, own.variables, strict=True)))
+        outcome = Outcome(self.name, own, term)
+        outcome.diagram = self.diagram
+        return outcome
+
     def slopes(self, at: Point, present: Sequence[Any], absent: Sequence[Any]) -> Array:
         return self.diagram.gradient(present, absent)
 
@@ -177,8 +187,17 @@ class Logic(Events):
         """Return how often the term turns true: the sum of how often each event begins while it is decisive."""
         if not self.coherent:
             raise ModelError(self.name, None, "has negation, so a repair can cause it too; simulate its failures")
-        slopes = differences(self.diagram, *self.chances_at(at, t))
+        present, absent = self.chances_at(at, t)
         flows = {law: law.flows_at(at, t).get((1, 0), 0.0) for law in dict.fromkeys(self.laws)}
+        if any(isinstance(chance, Jet) for chance in present) and self.outcome.small:
+            chances, begins = Chances(present, absent), [np.any(as_jet(flows[law]).high != 0) for law in self.laws]
+
+            def decisive(event: int) -> Turn | None:
+                return self.outcome.turning(((event, False),), ((event, True),)) if begins[event] else None
+
+            slopes = chances.of_turns(decisive, leading(len(self.laws), chances.shape))
+            return sum((slopes[n] * flows[law] for n, law in enumerate(self.laws) if begins[n]), np.zeros(()))
+        slopes = differences(self.diagram, present, absent)
         return sum((slope * flows[law] for slope, law in zip(slopes, self.laws, strict=True)), np.zeros(()))
 
     def holds(self, events: Sequence[Array]) -> Array:
