@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fuzzrel.numerics import Array
+from fuzzrel.propagation import effort
 from fuzzrel.propagation.directions import FALLING, RISING
 from fuzzrel.propagation.engine import Extremes, Options, extremes, free_simplexes
 from fuzzrel.propagation.problem import Scenario
@@ -40,7 +41,8 @@ class BySlopes:
         ]
         if not columns or free_simplexes(scenario):
             return None
-        signs = self._signs(scenario, low.min(axis=0), high.max(axis=0))
+        with effort.limited(1, options.budget if options.tolerance else 0):
+            signs = self._signs(scenario, low.min(axis=0), high.max(axis=0))
         rising = signs.rising[columns]
         if not (rising | signs.falling[columns]).all():
             return None

@@ -6,17 +6,21 @@ import math
 import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from fuzzrel.errors import FuzzrelWarning, ModelError
 from fuzzrel.models.core.points import pointwise
+from fuzzrel.models.lifetimes.enclosures import moves
 from fuzzrel.models.renewal.calendars import sure_moves
+from fuzzrel.models.renewal.enclosure import Enclosure
 from fuzzrel.models.renewal.races import Race
 from fuzzrel.numerics import Array, finite
 from fuzzrel.propagation import effort
 from fuzzrel.propagation.inputs import Input, Point
+from fuzzrel.propagation.jets import Jet, as_jet
 from fuzzrel.propagation.quantity import NEGLIGIBLE
 from fuzzrel.solvers.renewal.solution import Form, Solution
 from fuzzrel.solvers.renewal.timetable import Timetable
@@ -53,13 +57,15 @@ class Equation:
     _solutions: dict[Any, Solution | Timetable] = field(default_factory=dict, repr=False)
 
     def __getstate__(self) -> dict[str, Any]:
-        return {**self.__dict__, "_solutions": {}}
+        return {name: value for name, value in vars(self).items() if name != "_enclosure"} | {"_solutions": {}}
 
     def __call__(self, at: Point, t: Array, form: Form = "value", *, strict: bool = False) -> Array:
         """Return X, or its slope or integral, with the columns along a new last axis. Time inf is the long run.
 
         A value that is negligible beside the curve's greatest may have few digits; `strict` gives NaN for it then.
         """
+        if self.encloses(at, t):
+            return self._enclosed(at, as_jet(t), form)
         errors = [0.0]
 
         def solve(point: Point, t: Array) -> Array:
@@ -79,12 +85,31 @@ class Equation:
             warnings.warn(f"{text}, at a time beside a sharp corner or after very many moves", FuzzrelWarning, 1)
         return np.moveaxis(out, 0, -1)
 
+    def encloses(self, at: Point, t: Any) -> bool:
+        """Tell whether the answer is a jet."""
+        return isinstance(t, Jet) or moves(at, self.inputs)
+
+    @cached_property
+    def _enclosure(self) -> Enclosure:
+        return Enclosure(self)
+
+    def _enclosed(self, at: Point, t: Jet, form: Form) -> Any:
+        if not (endless := np.isinf(t.low)).any():
+            return self._enclosure(at, t, form)
+        if form == "integral":
+            raise TypeError("an integral over all time is enclosed as a moment")
+        height, slope = self.limit(at)
+        last = slope if form == "slope" else np.where(slope > 0, np.inf, height)
+        if endless.all():
+            return as_jet(last) + np.zeros((*t.shape, 1))
+        return np.where(endless[..., None], last, self._enclosure(at, np.where(endless, t.low[~endless][0], t), form))
+
     def _solution(self, point: Point) -> Solution | Timetable:
         key = tuple((variable, float(value)) for variable, value in point.values.items())
         if (solution := self._solutions.get(key)) is None:
             if len(self._solutions) >= _KEPT or sum(x.heavy_cells for x in self._solutions.values()) > _KEPT_CELLS:
                 self._solutions.clear()
             own = Point(point.values)
-            moves = sure_moves(self.races, own)
-            solution = self._solutions[key] = Timetable(self, own, moves) if moves else Solution(self, own)
+            sure = sure_moves(self.races, own)
+            solution = self._solutions[key] = Timetable(self, own, sure) if sure else Solution(self, own)
         return solution

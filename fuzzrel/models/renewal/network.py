@@ -12,17 +12,23 @@ import numpy as np
 
 from fuzzrel.errors import LimitError, ModelError
 from fuzzrel.models.core.histories import MOST_EVENTS, History, Process, checked_events, follow
+from fuzzrel.models.core.part import Flows
 from fuzzrel.models.core.points import each_point, in_batches, pointwise
 from fuzzrel.models.lifetimes import Lifetime
+from fuzzrel.models.lifetimes.enclosures import moves
+from fuzzrel.models.renewal import totals
 from fuzzrel.models.renewal.calendars import dates_along, has_rhythm
 from fuzzrel.models.renewal.equation import TOLERANCE, Equation
+from fuzzrel.models.renewal.masses import common, not_negative
 from fuzzrel.models.renewal.races import Race
 from fuzzrel.numerics import Array, stack
 from fuzzrel.propagation.inputs import Input, Point
+from fuzzrel.propagation.jets import Jet
 from fuzzrel.solvers.markov.chain import Chain
 from fuzzrel.solvers.renewal.kernel import moments
 
 MOST_SAMPLED_MOVES = 100_000  # in one simulated life
+_QUANTILE_TIMES = 512  # at which F is enclosed
 _INSTANT = 1e-200  # stands for a holding time of 0, so that its rate is finite
 
 
@@ -48,14 +54,17 @@ class Network:
 
     def moments(self, at: Point, order: int) -> Array:
         """Return ∫ tᵏ dQ for k up to `order`, with the shape (..., order + 1, moves)."""
-        columns = [column for race in self.races for column in np.moveaxis(_race_moments(race, at, order), -1, 0)]
+        if moves(at, self.inputs):
+            columns = [stack(own) for race in self.races for own in totals.move_moments(race, at, order)]
+        else:
+            columns = [column for race in self.races for column in np.moveaxis(_race_moments(race, at, order), -1, 0)]
         return stack(columns) if columns else np.zeros((order + 1, 0))
 
-    def by_state(self, moves: Array) -> Array:
+    def by_state(self, values: Array) -> Array:
         """Sum a last axis of moves into one of the states that they leave."""
-        out = np.zeros((*moves.shape[:-1], len(self.states)))
+        out = np.zeros((*values.shape[:-1], len(self.states)))
         for move, source in enumerate(self.chain.sources):
-            out[..., source] += moves[..., move]
+            out[..., source] += values[..., move]
         return out
 
     def jumps(self, at: Point) -> tuple[Array, Array]:
@@ -74,6 +83,8 @@ class Network:
 
     def long_run(self, at: Point) -> Array:
         """Return the share of all time that is spent in each state."""
+        if moves(at, self.inputs):
+            return totals.long_run(self, at)[0]  # type: ignore[return-value]
         rates = self.rates(at)
         shares = self.chain.probabilities(rates, self.start, np.inf)
         if (endless := (self.by_state(rates) > 0.5 / _INSTANT) & (shares > 1e-9)).any():
@@ -81,13 +92,31 @@ class Network:
             raise ModelError("state", self.states[np.nonzero(endless)[-1][0]], fix)
         return shares
 
+    def flows(self, at: Point) -> Flows:
+        """Return how often each move is made in the long run, per unit of time."""
+        if moves(at, self.inputs):
+            return totals.long_run(self, at)[1]
+        chain, rates = self.chain, self.rates(at)
+        moving = chain.probabilities(rates, self.start, np.inf)[..., chain.sources] * rates
+        flows: Flows = {}
+        for number, move in enumerate(zip(chain.sources.tolist(), chain.targets.tolist(), strict=True)):
+            flows[move] = flows.get(move, 0) + moving[..., number]
+        return flows
+
+    def visit_shares(self, at: Point) -> Array:
+        """Return the stationary law of the jump chain."""
+        if moves(at, self.inputs):
+            return totals.long_run(self, at, timed=False)[0]  # type: ignore[return-value]
+        return self.chain.probabilities(self.moments(at, 0)[..., 0, :], self.start, np.inf)
+
     def occupancy(self, groups: Array) -> Equation:
         """Return the equation for the probability of each group of states, a column of ones and zeros in `groups`."""
         limit = partial(self._limit, groups)
         return Equation(self.races, self.inputs, self.start, groups, limit, tolerance=self.tolerance)
 
     def _limit(self, groups: Array, at: Point) -> tuple[Array, Array]:
-        return self.long_run(at) @ groups, np.zeros(groups.shape[1])
+        shares = self.long_run(at)
+        return stack([chance_of(group > 0, shares) for group in groups.T]), np.zeros(groups.shape[1])
 
     def jumps_at(self, at: Point, until: float) -> Array:
         """Return the times up to `until` at which the chance of a state jumps, and edges around its narrow dips."""
@@ -122,8 +151,8 @@ class Network:
 
         if horizon:
             self._refuse_too_many_moves(name, at, horizon)
-        moves = history(np.random.default_rng(0), 16).times.shape[1] if horizon else 1  # trial runs tell their length
-        return Process(chances, history, checked_events(name, moves))
+        events = history(np.random.default_rng(0), 16).times.shape[1] if horizon else 1  # trial runs tell their length
+        return Process(chances, history, checked_events(name, events))
 
     def _refuse_too_many_moves(self, name: str, at: Point, horizon: float) -> None:
         """Refuse, before any trial run, a horizon that the most moves allowed fall well short of on average."""
@@ -149,6 +178,13 @@ class Network:
                 if race.task is not None:
                     following[chosen[(draws[0] == times[chosen]) & (draws[-1] > draws[0])]] = race.fallback
         return times, following
+
+
+def chance_of(marked: Array, probabilities: Any) -> Any:
+    """Add the probabilities of the `marked` states along a last axis. Those of the others narrow a jet."""
+    if not isinstance(probabilities, Jet):
+        return probabilities @ marked
+    return common(probabilities[..., marked].sum(axis=-1), 1 - probabilities[..., ~marked].sum(axis=-1))
 
 
 def _race_moments(race: Race, at: Point, order: int) -> Array:
@@ -179,6 +215,8 @@ class Passage(Lifetime):
     def _fate(self, at: Point) -> tuple[Array, Array]:
         """Return the chances of staying for ever and of leaving, which depend on the jumps alone."""
         network = self._network
+        if moves(at, self.inputs):
+            return totals.fate(network, self._inside, at), np.zeros(2)
         chances = network.moments(at, 0)[0]
         stalled = np.array([race.chance(at) * race.undecided(at, np.array(np.inf)) for race in network.races])
         size, sources = len(network.states), np.array([race.source for race in network.races], dtype=np.intp)
@@ -187,16 +225,21 @@ class Passage(Lifetime):
         return end @ np.vstack([self._sides, [1, 0]]), np.zeros(2)
 
     def tails_at(self, at: Point, t: Array) -> tuple[Array, Array]:
-        tails = np.clip(self._equation(at, t), 0, 1)
+        if isinstance(tails := self._equation(at, t), Jet):
+            return tails[..., 0], tails[..., 1]
+        tails = np.clip(tails, 0, 1)
         survival, failure = tails[..., 0], tails[..., 1]
         return np.where(survival < failure, survival, 1 - failure), np.where(survival < failure, 1 - survival, failure)
 
     def density_at(self, at: Point, t: Array) -> Array:
-        slopes = self._equation(at, t, "slope")
+        if isinstance(slopes := self._equation(at, t, "slope"), Jet):
+            return not_negative(slopes[..., 1])
         return np.maximum(np.where(self.tails_at(at, t)[0] < 0.5, -slopes[..., 0], slopes[..., 1]), 0)
 
     def hazard_at(self, at: Point, t: Array) -> Array:
         survival = self._equation(at, t, strict=True)[..., 0]
+        if isinstance(survival, Jet):
+            return self.density_at(at, t) / survival
         return self.density_at(at, t) / np.where(survival > 0, survival, np.nan)
 
     def mean_until_at(self, at: Point, t: Array) -> Array:
@@ -205,6 +248,8 @@ class Passage(Lifetime):
 
     def quantile_at(self, at: Point, p: Array) -> Array:
         """Bracket the answer from the mean outwards, as each far time costs a solution of its own."""
+        if moves(at, self.inputs):
+            return self._enclosed_quantile(at, p)
 
         def search(at: Point, p: Array) -> Array:
             def reached(t: Array) -> Array:
@@ -227,9 +272,22 @@ class Passage(Lifetime):
 
         return in_batches(search, at, self.inputs, p)
 
+    def _enclosed_quantile(self, at: Point, p: Array) -> Any:
+        """Read the quantile off the bounds on F, up to the time by which Markov's inequality says it is passed."""
+        square: Any = self.moment_at(at, 2)
+        latest = np.sqrt(square.high / (1 - p))
+        end = latest[np.isfinite(latest)].max(initial=0)
+        times = (end * np.linspace(0, 1, _QUANTILE_TIMES) ** 2).reshape(-1, *(1,) * latest.ndim)
+        failure: Any = self.tails_at(at, times)[1]
+        low = np.where(failure.high < p, times, 0).max(axis=0)
+        high = np.fmin(np.where(failure.low >= p, times, np.inf).min(axis=0), latest)
+        return Jet(low, high, square.slopes).unsure(True)
+
     def moment_at(self, at: Point, order: int) -> Array:
         r"""Solve :math:`m_k = b_k + P m_k`, where :math:`b_k = \sum_{r \ge 1} \binom{k}{r} \int t^r dQ \, m_{k-r}`."""
         network, chain = self._network, self._network.chain
+        if moves(at, self.inputs):
+            return totals.passage_moment(network, self._inside, at, order)  # type: ignore[return-value]
         own = network.moments(at, order)
         stalls = network.by_state(own[..., 0, :]) < 1 - 1e-8
         known = [np.ones(chain.size)]
@@ -244,6 +302,8 @@ class Passage(Lifetime):
 
     def variance_at(self, at: Point) -> Array:
         mean, square = self.moment_at(at, 1), self.moment_at(at, 2)
+        if isinstance(square, Jet):
+            return not_negative(square - np.square(mean))
         return np.where(np.isinf(square), np.inf, np.maximum(square - mean**2, 0))
 
     def sample_at(self, at: Point, rng: np.random.Generator, shape: tuple[int, ...]) -> Array:
@@ -254,10 +314,10 @@ class Passage(Lifetime):
         network, chain = self._network, self._network.chain
         chances = network.moments(at, 0)[0]
         doomed = chain.probabilities(chances, np.eye(chain.size), np.inf) @ self._sides[:, 1] > 0
-        moves = chain.mean_time(chances, network.start, self._inside & doomed)
-        if moves > MOST_SAMPLED_MOVES:
+        steps = chain.mean_time(chances, network.start, self._inside & doomed)
+        if steps > MOST_SAMPLED_MOVES:
             fix = f"is above the limit of {MOST_SAMPLED_MOVES:,} for sampling; ask for the reliability or quantiles"
-            raise LimitError("mean moves in one life", float(f"{moves:.3g}"), fix)
+            raise LimitError("mean moves in one life", float(f"{steps:.3g}"), fix)
         states = rng.choice(chain.size, count, p=network.start)
         ages, alive = np.zeros(count), np.arange(count)
         while len(alive := alive[self._inside[states[alive]] & np.isfinite(ages[alive])]):

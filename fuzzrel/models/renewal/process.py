@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property, partial
 from typing import Any, Self
 
@@ -35,12 +36,14 @@ from fuzzrel.models.lifetimes.hazards import bare
 from fuzzrel.models.parts.item import Item
 from fuzzrel.models.renewal.calendars import Lattice, at_phases
 from fuzzrel.models.renewal.equation import TOLERANCE, Equation, checked_tolerance
+from fuzzrel.models.renewal.masses import not_negative
 from fuzzrel.models.renewal.network import Network
 from fuzzrel.models.renewal.races import Race
 from fuzzrel.models.renewal.series import early_renewals
 from fuzzrel.numerics import Array, stack
 from fuzzrel.propagation.directions import FALLING, RISING, UNKNOWN, Direction, through
 from fuzzrel.propagation.inputs import Input, Point
+from fuzzrel.propagation.jets import Jet
 from fuzzrel.propagation.quantity import time_axis
 from fuzzrel.propagation.result import Result
 from fuzzrel.solvers.markov.chain import Chain
@@ -159,7 +162,8 @@ class RenewalProcess(Item):
             return {(1, 0): self.states_at(at, time)[0] * self._rates(at)[0]}
         if np.isinf(time).all():
             return {(1, 0): self.renewal_density_at(at, time)}
-        return {(1, 0): self._solve(self._counts, at, time, "slope")[..., 1]}
+        counts = self._failures if self._counts.encloses(at, time) else self._counts
+        return {(1, 0): self._solve(counts, at, time, "slope")[..., -1]}
 
     def jumps_at(self, at: Point, until: float) -> Array:
         return np.empty(0) if self._markovian else self._network.jumps_at(at, until)
@@ -220,7 +224,7 @@ class RenewalProcess(Item):
 
     def renewals_at(self, at: Point, t: Array) -> Array:
         """Return the renewal function at times that broadcast against the point."""
-        if self.repair is not None or not isinstance(self.life, Weibull):
+        if self.repair is not None or not isinstance(self.life, Weibull) or self._counts.encloses(at, t):
             return self._solve(self._counts, at, t)[..., 0]
         late = np.isnan(early := early_renewals(self.life, at, t))
         return (
@@ -235,7 +239,7 @@ class RenewalProcess(Item):
         """Return the renewal density."""
         if np.isinf(t).all():
             return 1 / sum(self._means(at)) + np.zeros(np.shape(t))
-        return self._solve(self._counts, at, t, "slope")[..., 0]
+        return self._solve(self._renewals if self._counts.encloses(at, t) else self._counts, at, t, "slope")[..., 0]
 
     @cached_property
     def _network(self) -> Network:
@@ -248,6 +252,20 @@ class RenewalProcess(Item):
         ends = np.eye(len(self._laws))[:, [0, -1]]  # a renewal enters the first state, and a failure the last
         races, start = self._network.races, self._network.start
         return Equation(races, self._unknown, start, 0 * ends, self._asymptote, ends, self._tolerance)
+
+    @cached_property
+    def _failures(self) -> Equation:
+        """The count of failures alone, for its slope on jets."""
+        ends = np.eye(len(self._laws))[:, -1:]
+        return replace(self._counts, staying=0 * ends, entering=ends, limit=self._pace, _solutions={})
+
+    @cached_property
+    def _renewals(self) -> Equation:
+        """Likewise that of renewals. A cycle lasts as long with the repair first, and the density is then flatter."""
+        return replace(self._failures, start=self._network.start[::-1], _solutions={})
+
+    def _pace(self, at: Point) -> tuple[Array, Array]:
+        return np.array([np.nan]), stack([1 / sum(self._means(at))])
 
     @cached_property
     def _states(self) -> Equation:
@@ -265,13 +283,13 @@ class RenewalProcess(Item):
 
     @staticmethod
     def _solve(equation: Equation, at: Point, t: Array, form: Form = "value") -> Array:
-        return np.maximum(equation(at, np.asarray(t, dtype=float), form), 0)
+        return not_negative(equation(at, t if isinstance(t, Jet) else np.asarray(t, dtype=float), form))
 
     def _means(self, at: Point) -> tuple[Array, Array]:
         up, down = self.life.moment_at(at, 1), 0.0 if self.repair is None else self.repair.moment_at(at, 1)
-        if np.any(up + down == 0):
+        if not isinstance(up + down, Jet) and np.any(up + down == 0):
             raise ModelError("life", self.life, "ends at once, so renewals never cease; give it a length")
-        return up, np.asarray(down)
+        return up, down + np.zeros(())
 
     def _shares(self, at: Point) -> tuple[Array, Array]:
         return stack(shares(*self._means(at))), np.zeros(2)
@@ -287,7 +305,7 @@ class RenewalProcess(Item):
             again = np.float64(fails if self.repair is None else fails * repaired)
             return np.array([again, fails]) / (1 - again), np.zeros(2)
         height = (sum(law.variance_at(at) for law in self._laws) / (up + down) ** 2 - 1) / 2
-        return np.array([height, height + down / (up + down)]), np.full(2, 1 / (up + down))
+        return stack([height, height + down / (up + down)]), stack([1 / (up + down)] * 2)
 
     @property
     def _unknown(self) -> dict[Input, Direction]:

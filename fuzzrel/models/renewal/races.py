@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -55,6 +56,11 @@ class Race(NamedTuple):
         return self.clocks if self.task is None else (*self.clocks, self.task)
 
     @property
+    def inputs(self) -> list[Input]:
+        """Every input that it reads."""
+        return [*self.chance.uses, *self.chance.row, *(use for law in self.laws for use in law.inputs)]
+
+    @property
     def outcomes(self) -> tuple[int, ...]:
         """The state that each of its moves leads to."""
         return self.targets if self.task is None else (*self.targets, self.fallback)
@@ -62,3 +68,11 @@ class Race(NamedTuple):
     def undecided(self, at: Point, t: Array) -> Array:
         """Return the probability that no clock has rung by `t`."""
         return math.prod((clock.tails_at(at, t)[0] for clock in self.clocks), start=np.ones(()))
+
+
+def reachable(races: Sequence[Race], start: Array) -> list[Race]:
+    """Return the races out of the states that can be reached from the distribution `start`."""
+    met = set(np.flatnonzero(start).tolist())
+    while more := {target for race in races if race.source in met for target in race.outcomes} - met:
+        met |= more
+    return [race for race in races if race.source in met]

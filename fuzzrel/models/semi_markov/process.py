@@ -33,15 +33,18 @@ from fuzzrel.models.parts.paths import OF_PATHS
 from fuzzrel.models.parts.working import Working
 from fuzzrel.models.renewal.calendars import Lattice, at_phases, keeps_calendar
 from fuzzrel.models.renewal.equation import TOLERANCE, Equation, checked_tolerance
-from fuzzrel.models.renewal.network import Network, Passage
+from fuzzrel.models.renewal.network import Network, Passage, chance_of
 from fuzzrel.models.renewal.races import Race
 from fuzzrel.models.semi_markov.definition import Definition
+from fuzzrel.models.semi_markov.working import WorkingStates
 from fuzzrel.numerics import Array, pick
 from fuzzrel.propagation.directions import EITHER, FALLING, RISING, UNKNOWN, Direction, agree, through
 from fuzzrel.propagation.inputs import Input, Point
+from fuzzrel.propagation.jets import as_jet
 from fuzzrel.propagation.quantity import Quantity, time_axis
 from fuzzrel.propagation.result import Result
 from fuzzrel.propagation.simplex import Simplex
+from fuzzrel.propagation.slopes import BySlopes
 
 
 class SemiMarkov(Part):
@@ -149,10 +152,9 @@ class SemiMarkov(Part):
 
     def visit_shares(self) -> Result:
         """Return the share of all jumps that lead to each of `states`: the stationary law of the jump chain."""
-        network = self._network
 
         def share(at: Point, state: Array) -> Array:
-            return pick(network.chain.probabilities(network.moments(at, 0)[..., 0, :], network.start, np.inf), state)
+            return pick(self._network.visit_shares(at), state)
 
         axes = {"state": np.arange(len(self.states))}
         return self._ask("visit_share", share, self._steady_directions(), axes)
@@ -161,7 +163,11 @@ class SemiMarkov(Part):
         """Return the probability that the next state after `source` is `target`."""
         chain = self._network.chain
         moves = (chain.sources == self._place("source", source)) & (chain.targets == self._place("target", target))
-        return self._ask("jump_probability", lambda at: self._network.moments(at, 0)[..., 0, :] @ moves, self.inputs)
+
+        def chance(at: Point) -> Array:
+            return self._network.moments(at, 0)[..., 0, :][..., moves].sum(axis=-1)
+
+        return self._ask("jump_probability", chance, self.inputs)
 
     def holding_time(self, state: Any) -> Lifetime:
         """Return the law of the time from entering `state` to the next move."""
@@ -196,7 +202,7 @@ class SemiMarkov(Part):
         """Return the probabilities of `states` along a last axis, in the crisp, batched form. Time inf is steady."""
         if (phases := phase_of(at, self)) is not None:
             return at_phases(self.called, self._network, at, phases)
-        if np.isinf(time).all():
+        if np.isinf(as_jet(time).low).all():
             return self._network.long_run(at) + np.zeros((*np.shape(time), 1))
         return np.clip(self._occupancy(at, time), 0, 1)
 
@@ -220,12 +226,7 @@ class SemiMarkov(Part):
 
     def flows_at(self, at: Point, time: Array) -> Flows:
         self._refuse_finite(time)
-        chain, rates = self._network.chain, self._network.rates(at)
-        moving = chain.probabilities(rates, self._network.start, np.inf)[..., chain.sources] * rates
-        flows: Flows = {}
-        for number, move in enumerate(zip(chain.sources.tolist(), chain.targets.tolist(), strict=True)):
-            flows[move] = flows.get(move, 0) + moving[..., number]
-        return flows
+        return self._network.flows(at)
 
     def process_at(self, at: Point, horizon: float) -> Process:
         return self._network.process_at(self.name or "process", at, horizon, partial(self.probabilities_at, at))
@@ -233,7 +234,8 @@ class SemiMarkov(Part):
     def working_in(self, up: Array) -> Working:
         """Return it as a part that works in the states marked `up`."""
         steady = self._directions(lambda race: RISING if up[race.source] else FALLING) | self._linear_jumps
-        return Working(self, up, self.knowledge._replace(steady=steady), partial(self._passage_from, up))
+        known = self.knowledge._replace(inputs=self._timed_directions(up), steady=steady)
+        return WorkingStates(self, self._network, up, known, partial(self._passage_from, up))
 
     def two_state(self) -> Working:
         if not self._up:
@@ -296,11 +298,21 @@ class SemiMarkov(Part):
         equation = self._network.occupancy(1.0 * marked[:, None])
 
         def probability(at: Point, time: Array) -> Array:
-            steady = np.isinf(time).all()
-            return np.clip(self.probabilities_at(at, time) @ marked if steady else equation(at, time)[..., 0], 0, 1)
+            if np.isinf(time).all():
+                return np.clip(chance_of(marked, self.probabilities_at(at, time)), 0, 1)
+            return np.clip(equation(at, time)[..., 0], 0, 1)
 
         steady = self._directions(lambda race: RISING if marked[race.source] else FALLING) | self._linear_jumps
-        return self._ask(name, probability, self.inputs, {"time": time_axis(t)}, steady)
+        return self._ask(name, probability, self._timed_directions(marked), {"time": time_axis(t)}, steady)
+
+    def _timed_directions(self, marked: Array) -> Mapping[Input, Direction]:
+        """If the `marked` states, or the others, are never entered again, their chance is the R of a passage."""
+        chain = self._network.chain
+        for inside, sign in ((marked, RISING), (~marked, FALLING)):
+            if not inside.all() and not (inside[chain.targets] & ~inside[chain.sources]).any():
+                known = self._passage_from(inside).ordered_inputs
+                return {use: sign * known.get(use, RISING) for use in self.inputs}  # the others have no effect
+        return self.inputs
 
     def _directions(self, holding: Callable[[Race], Direction], exits: Array | None = None) -> dict[Input, Direction]:
         """Give the directions of the inputs, from that in each plain `holding` time.
@@ -356,6 +368,7 @@ class SemiMarkov(Part):
 
         axes = axes or {}
         quantity = Quantity(name, function, inputs, axes, self.simplexes, steady or {}, self.assumes, model=self)
+        quantity = replace(quantity, bounder=BySlopes()) if "time" in axes else quantity
         return Result(replace(quantity, columns=label, labels={"state": self.states}) if "state" in axes else quantity)
 
     def _place(self, field: str, state: Any) -> int:

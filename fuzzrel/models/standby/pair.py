@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from typing import Any
 
+import numpy as np
+
 from fuzzrel.models.core.questions import (
     Questions,
     only_usual,
@@ -12,6 +14,7 @@ from fuzzrel.models.lifetimes import Lifetime, as_duration, as_named_law
 from fuzzrel.models.renewal.equation import TOLERANCE
 from fuzzrel.models.renewal.races import Chance, Race
 from fuzzrel.models.semi_markov import SemiMarkov
+from fuzzrel.numerics import Array
 from fuzzrel.propagation.directions import FALLING, RISING, through
 from fuzzrel.propagation.inputs import PROBABILITY, Input
 
@@ -89,7 +92,12 @@ class StandbyPair(SemiMarkov):
 
         On every path, longer lives and delays, shorter repairs and a surer switch put that off, so bounds are exact.
         """
-        passage = self.first_passage("failed")
+        return self.first_passage("failed")
+
+    def _passage_from(self, inside: Array) -> Lifetime:
+        passage = super()._passage_from(inside)
+        if np.flatnonzero(~inside).tolist() != [_FAILED]:
+            return passage
         laws = [(RISING, self._life), (FALLING, self._repair), (RISING, self._delay)]
         known = through(*((direction, law.ordered_inputs) for direction, law in laws if law is not None))
         passage.inputs = {**passage.inputs, **known, self._success: RISING}
