@@ -1,4 +1,4 @@
-"""Twenty Aralia fault trees, from file to answer, beside SCRAM. It needs `scram` and the public data."""
+"""Twenty Aralia fault trees beside SCRAM, and one past the limit on nodes. It needs `scram` and the public data."""
 
 from __future__ import annotations
 
@@ -9,6 +9,8 @@ import shutil
 import subprocess
 import sys
 import tempfile
+import time
+import warnings
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -16,6 +18,7 @@ import numpy as np
 
 import fuzzrel as fr
 from benchmarks.harness import Measurement, seconds
+from fuzzrel.errors import FuzzrelWarning
 
 ARALIA = Path(__file__).resolve().parents[2] / "shared" / "data" / "open-psa" / "aralia"
 TOO_HARD_FOR_SCRAM = ("das9701", "nus9601")
@@ -60,6 +63,20 @@ def run() -> Iterator[Measurement]:
     yield Measurement(f"{trees}, crisp, by `fuzzrel run`", "SCRAM", crisp_command, once, 0.5, start)
     yield Measurement(f"{trees}, file to 21 fuzzy levels", "SCRAM for each end", fuzzy, ends, 10, scaling)
     yield Measurement(f"{trees}, 21 levels, by `fuzzrel run`", "SCRAM for each end", fuzzy_command, ends, 10, start)
+    yield past_the_limit()
+
+
+def past_the_limit() -> Measurement:
+    """Bound nus9601 by a truncated diagram, after the exact one has been given up."""
+    tree, start = fr.load(ARALIA / "nus9601.xml", spread=SPREAD), time.process_time()
+    assert not tree.logic.fits
+    refusal = time.process_time() - start
+    with warnings.catch_warnings(action="ignore", category=FuzzrelWarning):
+        found = tree.top_event().bounds(LEVELS)
+    low, high = found.outer_lower[-1], found.outer_upper[-1]
+    note = f"the crisp value surely lies from {low:.4g} to {high:.4g}, {high / low - 1:.1%} apart"
+    work = "nus9601, outer bounds at 21 levels from a truncated diagram"
+    return Measurement(work, "giving up the exact diagram", time.process_time() - start, refusal, None, note)
 
 
 def _times(path: Path, folder: str) -> list[float]:

@@ -1,10 +1,17 @@
-"""The Sobol analysis of Liu and Huang's plant, against a loop over the sample and against SALib alone."""
+"""Sobol's indices: of Liu and Huang's plant against a loop and SALib alone, and of large models against their run."""
 
 from __future__ import annotations
 
 import itertools
+import os
+import subprocess
+import sys
+import tempfile
 import time
+import warnings
 from collections.abc import Iterator
+from pathlib import Path
+from unittest import mock
 
 import numpy as np
 from SALib.analyze import sobol as analysis
@@ -13,8 +20,12 @@ from scipy.linalg import expm
 from threadpoolctl import threadpool_limits
 
 import fuzzrel as fr
+from benchmarks import sized
 from benchmarks.harness import Measurement, seconds
 from fuzzrel.analysis import sensitivity
+from fuzzrel.analysis.influence import indices
+from fuzzrel.errors import FuzzrelWarning
+from fuzzrel.io import read_model
 
 SAMPLES, TIME = 4096, 0.8
 
@@ -44,7 +55,72 @@ def one_sample(x: dict[str, float]) -> float:
     return sum(p * q * r for (f, p), (g, q), (h, r) in itertools.product(*states) if min(f + g, h) >= x["demand"])
 
 
+def by_command(name: str, path: Path, settings: dict[str, float]) -> float:
+    """Return the processor time of a command in a new process."""
+    flags = [word for flag, value in settings.items() for word in (f"--{flag}", str(value))]
+    before = sum(os.times()[2:4])
+    subprocess.run([sys.executable, "-m", "fuzzrel", name, path, *flags], capture_output=True, check=True)
+    return sum(os.times()[2:4]) - before
+
+
+def in_process(path: Path, settings: dict[str, float], *, ranked: bool) -> float:
+    """Return the processor time from the file to the sensitivity of its first quantity, or to the bounds of all."""
+    start = time.process_time()
+    opened = read_model(path, spread=settings.get("spread", 0))
+    results = opened.results(t=settings.get("time"))
+    if ranked:
+        assert sensitivity(results[0]).note
+    else:
+        assert all(result.rows(opened.alphas) for result in results)
+    return time.process_time() - start
+
+
+def at_size(folder: Path) -> Iterator[Measurement]:
+    shared, typed = sized.shared_chain(folder), sized.typed_chain(folder)
+    cases = {
+        "a fleet of 500 units": (sized.fleet(folder), {}),
+        "a fault tree of 2,000 events": (sized.tree(folder), {}),
+        "a chain of 300 states and 5 parameters, long run": (shared, {"spread": 0.2}),
+        "the same at t = 100": (shared, {"spread": 0.2, "time": 100}),
+        "a chain of 300 states and 598 uncertain rates, long run": (typed, {}),
+        "the same chain at t = 100": (typed, {"time": 100}),
+        "200 three-state elements": (sized.station(folder), {}),
+    }
+    for work, (path, settings) in cases.items():
+        ranking, running = (by_command(name, path, settings) for name in ("sensitivity", "run"))
+        ratio = in_process(path, settings, ranked=True) / in_process(path, settings, ranked=False)
+        note = f"{ratio:.0f}× within one process"
+        yield Measurement(f"`fuzzrel sensitivity` of {work}", "`fuzzrel run`", ranking, running, 1 / 30, note)
+
+
+def against_full(folder: Path) -> Iterator[Measurement]:
+    """Screen models of a middling size, whose full analysis can still be waited for, and compare the total effects."""
+    cases = {
+        "a fleet of 24 units": sized.fleet(folder, 24),
+        "a fault tree of 123 events": sized.tree(folder, 140),
+        "20 three-state elements": sized.station(folder, 20),
+        "a chain of 20 states": sized.typed_chain(folder, 20),
+    }
+    for work, path in cases.items():
+        result, start = read_model(path).results()[0], time.process_time()
+        full, middle = sensitivity(result, method="sobol")["ST"], time.process_time()
+        with mock.patch.object(indices, "MOST_FULL_WORK", 0):
+            quick, end = sensitivity(result)["ST"], time.process_time()
+        gap = max(abs(quick[name] - full[name]) for name in full)
+        note = f"they differ by {gap:.3f} at most; the largest is {max(full.values()):.3f}"
+        yield Measurement(
+            f"screened total effects of {work}", "the full analysis", end - middle, middle - start, None, note
+        )
+
+
 def run() -> Iterator[Measurement]:
+    yield from small_plant()
+    with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings(action="ignore", category=FuzzrelWarning):
+        yield from at_size(Path(folder))
+        yield from against_full(Path(folder))
+
+
+def small_plant() -> Iterator[Measurement]:
     space = availability()._space
     names = [space.names[variable] for variable in space.scenario.variables]
     problem = {"num_vars": len(names), "names": names, "bounds": np.vstack(space.boxes(np.zeros(1))).T.tolist()}

@@ -20,7 +20,7 @@ from fuzzrel.solvers.executors import Workers
 from fuzzrel.solvers.workload import Workload
 
 MOST_FULL_WORK = 12e9  # of an analysis that is made in full; a unit is about a nanosecond
-_SCREENING_WORK, _SAMPLING_WORK = 1e9, 2e9
+_SCREENING_WORK, _SAMPLING_WORK = 1.5e9, 3e9
 _ENTRY_WORK = 15  # of one input at one point and time, in any model
 _GRADIENT_COST = 4  # in evaluations
 _FEW = 12  # inputs, all of which are sampled
@@ -82,9 +82,10 @@ class Screening:
             pairs, rises, rest = self._sample(kept)
         unexplained = self._unexplained(pairs, rises, shares.part(rest))
         sampled = by_rises(rises[:, :, :-1], self._moves(pairs, kept), self._confidence)
-        variance = variance_of(pairs.values, self._confidence)
+        drawn = self._pairs(max(len(self._drawn.values), self._pairs_for(0, _SCREENING_WORK / 2)))
+        variance = variance_of(drawn.values, self._confidence)
         if tangents:
-            variance = variance.or_narrower(tangents.variance(pairs, self._confidence))
+            variance = variance.or_narrower(tangents.variance(drawn, self._confidence))
             shares = shares.widened(self._doubt(tangents, sloped, pairs, kept, rises))
             straight = [place for place, index in enumerate(kept) if sloped[index]]
             sampled.put(straight, sampled.part(straight).or_narrower(shares.part(kept).part(straight)))
@@ -208,7 +209,7 @@ class Screening:
 
 
 def _power_of_two(wanted: float, least: int) -> int:
-    return 2 ** round(math.log2(max(wanted, least)))
+    return 2 ** int(math.log2(max(wanted, least)))
 
 
 def _means(sloped: Array) -> str:

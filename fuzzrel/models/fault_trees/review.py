@@ -24,8 +24,8 @@ _LEADING = 12
 _MOST_ROWS = 500_000  # of a diagram whose cut sets are found for a report
 _EXACT = "The probability is exact, from a binary decision diagram: no cut set is dropped, and none is counted twice."
 _TRUNCATED = (
-    "The tree is too large for an exact decision diagram. The probability is an estimate from a truncated one, and the "
-    "true value surely lies within the outer bounds."
+    "The tree is too large for an exact decision diagram. A truncated one estimates the probability from below, and "
+    "the true value surely lies within the outer bounds."
 )
 
 

@@ -29,7 +29,7 @@ from fuzzrel.uncertainty.values import support
 class Truncated:
     """The probability of a `logic`, between those of two smaller diagrams that are closest at the given `times`.
 
-    Its value is the probability of the top event among the outcomes on which the two agree.
+    Its value is the lower of the two, which is usually much the nearer, as most of what is cut away is no failure.
     """
 
     def __init__(self, logic: Logic, times: Array) -> None:
@@ -42,17 +42,15 @@ class Truncated:
     def quantity(self, axes: Mapping[str, Array], **more: Any) -> Quantity:
         """Describe it to the engine, and warn that it is no exact value."""
         logic = self._logic
-        text = f"{logic.name} is too large for an exact decision diagram, so its probability is estimated from a "
-        warnings.warn(f"{text}truncated one; the true value lies within the outer bounds", FuzzrelWarning, stacklevel=3)
+        text = f"{logic.name} is too large for an exact decision diagram, so a truncated one estimates its probability"
+        warnings.warn(f"{text} from below; the true value lies within the outer bounds", FuzzrelWarning, stacklevel=3)
         own = {"gradient": self._lower.gradient, "enclosure": self._enclose, "bounder": self._bounds}
         quantity = logic.knowledge.quantity("top_event", self, axes, **own, **more)
         return over_calendars(quantity, logic.calendars) if np.isinf(self.times).any() else quantity
 
     def __call__(self, at: Point, time: Any = 0.0) -> Estimate:
-        least, (absent, most) = self._lower.present_at(at, time), self._upper.states_at(at, time)
-        decided = least + absent
-        value = np.where(decided > 0, least / np.where(decided > 0, decided, 1), 0.5)
-        return Estimate(np.clip(value, least, most), least, most)
+        least, most = self._lower.present_at(at, time), self._upper.present_at(at, time)
+        return Estimate(least, least, most)
 
     def _enclose(self, at: Point, time: Any = 0.0) -> Jet:
         """Return the range over boxes, without slopes.
