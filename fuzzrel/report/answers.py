@@ -10,6 +10,7 @@ import numpy as np
 
 from fuzzrel.propagation import presentation
 from fuzzrel.propagation.result import Bounds, Result
+from fuzzrel.report.sketches import Sketch, is_dear, is_searched
 
 LEVELS = np.arange(11) / 10  # the stops of the slider
 _SIMULATED_LEVELS = np.linspace(0, 1, 5)
@@ -52,12 +53,23 @@ def when(result: Result, time_unit: str) -> str:
 def at_stops(result: Result) -> Bounds:
     """Return the bounds at the stops of the slider. A simulation runs at five levels, which a curve joins."""
     if not _is_simulated(result):
-        return result.bounds(LEVELS)
+        return _frugal(result).bounds(LEVELS)
     from scipy.interpolate import pchip_interpolate
 
     lower, upper = (pchip_interpolate(_SIMULATED_LEVELS, end, LEVELS) for end in result.cut(_SIMULATED_LEVELS))
     unknown = np.full(len(LEVELS), np.nan)
     return Bounds(lower, upper, unknown, unknown, np.zeros(len(LEVELS), dtype=bool))
+
+
+def _frugal(result: Result) -> Result:
+    """Return the result as it is if it is proved. Otherwise further levels would use up the whole budget too."""
+    if result.samples or result.proved:
+        return result
+    if is_dear(result) or (is_searched(result) and not result._space.quantity.rugged):
+        return Sketch(result)
+    twin = result.with_options(budget=1)
+    twin._known = dict(result._known)
+    return twin
 
 
 def _is_simulated(result: Result) -> bool:
@@ -108,11 +120,7 @@ class Answer:
     @cached_property
     def stops(self) -> list[dict[str, object]]:
         """The range at each stop of the slider: as text, as a part of the widest, and whether it is proved."""
-        result = self.result
-        if not self._sampled and not result.proved:  # the other stops would use up the whole budget too
-            result = result.with_options(budget=1)
-            result._known = dict(self.result._known)
-        lower, upper, _, _, proved = at_stops(result)
+        lower, upper, _, _, proved = at_stops(self.result)
         left, width = lower.min(), upper.max() - lower.min()
         known = 0 < width < math.inf
         return [

@@ -13,6 +13,7 @@ from markupsafe import Markup
 from fuzzrel.errors import FuzzrelError, ModelError
 from fuzzrel.io.files import FilePath, check_output, write_atomically
 from fuzzrel.io.model_file import ModelFile
+from fuzzrel.numerics import Array
 from fuzzrel.plotting.section import Section
 from fuzzrel.plotting.style import literal
 from fuzzrel.propagation import presentation
@@ -24,8 +25,9 @@ from fuzzrel.propagation.slopes import BySlopes
 from fuzzrel.report import answers, page
 from fuzzrel.report.answers import Answer, words
 from fuzzrel.report.diagrams import diagrams
+from fuzzrel.report.sketches import MANY_INPUTS, Sketch, is_dear, is_searched, pinched
 from fuzzrel.report.verdict import verdict
-from fuzzrel.uncertainty.cuts import Fuzzy
+from fuzzrel.uncertainty.cuts import Fuzzy, outline
 from fuzzrel.uncertainty.values import nominal, support
 
 _MOST_ANSWERS, _MOST_PLOTTED, _MOST_CURVES = 12, 6, 8
@@ -33,7 +35,9 @@ _MOST_PINCHED, _MOST_PINCHED_RANDOM, _MOST_RANKED = 5000, 30, 40
 _FEW_RANKED, _LEAST_SHARE = 10, 0.005  # after so many inputs, those of a smaller share are summed up
 _MOST_INPUTS = 300
 _MOST_TIMES = 6  # in a table of bounds
-_FAN_TIMES, _MANY_INPUTS = 41, 40
+_FAN_TIMES, _DRAWN_LEVELS = 41, np.arange(21) / 20
+_SKETCHED = ", from the points found so far; the true range may be wider"
+_ESTIMATED = "These figures are estimates: each input was moved alone, from the points that give the ends of the range."
 
 
 def write_report(
@@ -111,24 +115,24 @@ class _Report:
 
     def drivers(self) -> tuple[list[dict[str, Any]], str]:
         """Rank the inputs of the chief answer by their share in its width, or say why not."""
-        from fuzzrel.analysis import pinching
-
         if self.chief is None or self.chief.result.crisp:
             return [], ""
         result = self.chief.result
         if (count := len(result._space.uncertain)) > (_MOST_PINCHED_RANDOM if result.random else _MOST_PINCHED):
             return [], f"The {count:,} uncertain inputs are too many to rank here; fuzzrel sensitivity does it."
+        estimated = count > MANY_INPUTS and is_searched(result) and np.isfinite(result.cut(0)).all()
         try:
-            quick = result._rough() if hasattr(result, "_rough") else result._quick
-            rows = pinching(quick, progress=count > _MANY_INPUTS).rows()
+            rows = pinched(result) if estimated else _pinched_in_full(result)
         except FuzzrelError as error:
             return [], f"The inputs cannot be ranked: {error}."
         if not rows[0]["share"]:
             return [], "No single input would narrow the range if it became known."
         shown = min(max(sum(row["share"] >= _LEAST_SHARE for row in rows), _FEW_RANKED), _MOST_RANKED)
+        remark = _ESTIMATED if estimated else ""
         if len(rest := rows[shown:]) < 2:
-            return rows, ""
-        return rows[:shown], f"The other {len(rest):,} inputs share {100 * sum(row['share'] for row in rest):.1f} %."
+            return rows, remark
+        others = f"The other {len(rest):,} inputs share {100 * sum(row['share'] for row in rest):.1f} %."
+        return rows[:shown], f"{others} {remark}".strip()
 
     def figures(self) -> Iterator[page.Figure]:
         """Draw each result at one time, and over time."""
@@ -143,16 +147,14 @@ class _Report:
             name, unit = words(result.name), self.opened.unit(result.name)
             label = f"{name} ({unit})" if unit else name
             if not result.crisp:
-                yield self._plot(f"The {name} {answers.when(now, self.opened.time_unit)}".strip(), now, label)
-            if (curve := _over_time(result, extend=index < 2 and not _is_dear(result))) is not None and math.prod(
-                now.shape
-            ) <= _MOST_CURVES:
+                yield self._plot(f"The {name} {answers.when(now, self.opened.time_unit)}".strip(), _drawn(now), label)
+            if math.prod(now.shape) <= _MOST_CURVES and (curve := _over_time(result, extend=index < 2)) is not None:
                 try:
                     values = curve.nominal()
-                    if curve is result or (values != values[0]).any():  # time may play no part
+                    if curve._space is result._space or (values != values[0]).any():  # time may play no part
                         yield self._plot(f"The {name} over time", curve, label)
                 except FuzzrelError:
-                    if curve is result:  # only times of our own choosing may lie where the model has no answer
+                    if curve._space is result._space:  # only times of our own choosing may have no answer
                         raise
 
     def diagrams(self) -> list[page.Figure]:
@@ -200,8 +202,7 @@ class _Report:
 
     def _plot(self, caption: str, result: Result, label: str) -> page.Figure:
         def draw(ax: Any) -> None:
-            few = len(result._space.uncertain) > _MANY_INPUTS and not result.shape  # each level is costly
-            result.plot(ax, alphas=answers.LEVELS if few else None)
+            result.plot(ax, alphas=_levels_drawn(result))
             names = {
                 result.name.replace("_", " "): label,
                 "time": f"time ({self.opened.time_unit})".removesuffix(" ()"),
@@ -210,10 +211,31 @@ class _Report:
                 if axis.get_label_text() in names:
                     axis.set_label_text(literal(names[axis.get_label_text()]))
 
-        return page.figure(caption, draw)
+        return page.figure(caption + _SKETCHED if isinstance(result, Sketch) else caption, draw)
 
 
-def _is_dear(result: Result) -> bool:
+def _pinched_in_full(result: Result) -> list[dict[str, Any]]:
+    from fuzzrel.analysis import pinching
+
+    quick = result._rough() if hasattr(result, "_rough") else result._quick
+    return pinching(quick, progress=len(result._space.uncertain) > MANY_INPUTS).rows()
+
+
+def _levels_drawn(result: Result) -> Array | None:
+    """Choose the levels of a membership function: a few, and more at each jump. None leaves it to the result."""
+    if len(result._space.uncertain) > MANY_INPUTS and not result.shape:
+        return answers.LEVELS
+    if result.shape or result.random or result._sparse or type(result).plot is not Result.plot:
+        return None
+    return answers.LEVELS if is_dear(result) else outline(result._quick._cuts, _DRAWN_LEVELS)[0]
+
+
+def _drawn(result: Result) -> Result:
+    """Return what to draw of a result: a sketch, if a search at each level and time would be long or prove nothing."""
+    return Sketch(result) if is_dear(result) or (is_searched(result) and not result.proved) else result
+
+
+def _is_slow_mean(result: Result) -> bool:
     """Tell whether it is a mean over time that no theorem bounds, so that a fan of it would take minutes."""
     quantity = result._space.quantity
     directions = {quantity.directions.get(variable) for variable in result._space.scenario.variables}
@@ -225,10 +247,10 @@ def _over_time(result: Result, *, extend: bool) -> Result | None:
     times = np.ravel(result.axes.get("time", []))
     times = times[np.isfinite(times)]
     if len(times) > 3:
-        return result
-    if not extend or not times.any():
+        return _drawn(result)
+    if not extend or not times.any() or _is_slow_mean(result):
         return None
-    return result._quick._on(time=np.linspace(0, times.max() * (2 if len(times) == 1 else 1), _FAN_TIMES))
+    return _drawn(result)._quick._on(time=np.linspace(0, times.max() * (2 if len(times) == 1 else 1), _FAN_TIMES))
 
 
 def _described(name: str, value: Any) -> dict[str, Any]:
