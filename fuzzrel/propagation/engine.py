@@ -215,7 +215,7 @@ def _search(
         x, cost = x[:, 0], cost[:, 0]
         outer = cost
     else:
-        with effort.limited(len(problems)):
+        with effort.limited(len(problems), options.budget if options.tolerance else 0):
             x, cost, outer = _improve(problems, x, cost, seen, directions, options)
     if scenario.estimated:  # the limits of error at the best point say nothing of the other points
         return x, cost, np.full(len(cost), np.nan)
