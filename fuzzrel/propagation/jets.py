@@ -184,6 +184,17 @@ def compose(ends: Cut, partials: Iterable[tuple[Any, Cut | None]]) -> Jet:
     return Jet(*ends, slopes)
 
 
+def common(first: Jet, second: Jet) -> Jet:
+    """Return what two jets of one function have in common. They must be right to the digits that matter."""
+
+    def both(a: Cut, b: Cut) -> Cut:
+        return Cut(np.fmax(a[0], b[0]), np.fmin(a[1], b[1]))
+
+    columns = {**first.slopes, **second.slopes}
+    slopes = {column: both(first.slopes.get(column, _FLAT), second.slopes.get(column, _FLAT)) for column in columns}
+    return Jet(*both(first.ends, second.ends), slopes)
+
+
 def linear(function: Callable[..., Array], *operands: Any) -> Jet:
     """Apply a function that only moves entries about, or adds them with weights that are not negative."""
     jets = [as_jet(operand) for operand in operands]

@@ -19,6 +19,7 @@ from fuzzrel.solvers.convolution.voting import Tails, at_least
 from fuzzrel.uncertainty.cuts import Cut
 
 _MOST_PIVOTS = 24  # members whose slopes are bounded closely; each costs an evaluation of the gate
+_ROUNDING = 1e-15  # of 1 − p, which must not pass for a bound on a tiny probability
 _MOST_IN_LINE = 2_000
 _LINES = ("consecutive", "ring")
 
@@ -40,7 +41,8 @@ class Gate:
     def differences(self, tails: Sequence[Any]) -> list[Any]:
         """Return the derivative by each part's probability of working, summed over its copies."""
         if self._gate in ("series", "parallel"):
-            return _all_others([pair[self._gate == "parallel"] for pair in tails], self._counts)
+            pairs = (_agreeing(up, as_jet(down)) if isinstance(up, Jet) else (up, down) for up, down in tails)
+            return _all_others([pair[self._gate == "parallel"] for pair in pairs], self._counts)
         if self._gate in _LINES and max(self._counts) > 1:
             if sum(self._counts) > _MOST_IN_LINE:
                 raise LimitError("count", sum(self._counts), f"is above the limit of {_MOST_IN_LINE:,} for a frequency")
@@ -59,7 +61,7 @@ class Gate:
     def _joined(self, tails: Sequence[Any], counts: Sequence[int]) -> tuple[Any, Any]:
         if not any(isinstance(up, Jet) for up, _ in tails):
             return self._at_points(tails, counts)
-        jets = [(as_jet(up), as_jet(down)) for up, down in tails]
+        jets = [_agreeing(as_jet(up), as_jet(down)) for up, down in tails]
         shape = np.broadcast_shapes(*(side.shape for pair in jets for side in pair))
 
         def both(worst: Any, best: Any) -> Any:
@@ -92,6 +94,23 @@ class Gate:
         (on, off), (not_on, not_off) = (np.broadcast_to(side, shape) for side in self._at_points(tails, counts))
         gap = np.where(on[1] < 0.5, on - off[::-1], not_off[::-1] - not_on)  # the smaller pair keeps more digits
         return Cut(*(count * np.clip(gap, 0, 1)))
+
+
+def _agreeing(up: Jet, down: Jet) -> tuple[Jet, Jet]:
+    """Narrow each probability by the other, for a gate's formulas hold only for pairs that sum to 1.
+
+    Both take the slopes of the smaller, in which less has cancelled.
+    """
+    rare, slopes = down.high < up.high, {}
+    for column in {**up.slopes, **down.slopes}:
+        rise, fall = (side.slopes.get(column, (0.0, 0.0)) for side in (up, down))
+        slopes[column] = Cut(np.where(rare, -fall[1], rise[0]), np.where(rare, -fall[0], rise[1]))
+
+    def narrowed(own: Jet, other: Jet) -> Cut:
+        return Cut(np.fmax(own.low, 1 - other.high - _ROUNDING), np.fmin(own.high, 1 - other.low + _ROUNDING))
+
+    opposite = {column: Cut(-most, -least) for column, (least, most) in slopes.items()}
+    return Jet(*narrowed(up, down), slopes), Jet(*narrowed(down, up), opposite)
 
 
 def _holding(tails: Sequence[Any], counts: Sequence[int], index: int, works: Any) -> tuple[list[Any], list[int]]:

@@ -23,13 +23,13 @@ from fuzzrel.models.core.sharing import Member
 from fuzzrel.models.core.structure import Outline, Structure
 from fuzzrel.models.core.wiring import Wiring, bottom_up, level, structure_of
 from fuzzrel.models.lifetimes import Lifetime
-from fuzzrel.models.lifetimes.enclosures import MOST_DECISIVE, narrowed
+from fuzzrel.models.lifetimes.enclosures import MOST_DECISIVE, moves
 from fuzzrel.models.parts.logic import Logic, numbered
 from fuzzrel.models.parts.paths import Wired
 from fuzzrel.numerics import Array
 from fuzzrel.propagation.directions import RISING, Direction, agree
 from fuzzrel.propagation.inputs import Input, Point
-from fuzzrel.propagation.jets import Jet
+from fuzzrel.propagation.jets import Jet, as_jet, common
 from fuzzrel.propagation.problem import BATCH, Ranges
 from fuzzrel.propagation.quantity import Ranking
 from fuzzrel.propagation.simplex import Simplex
@@ -242,20 +242,21 @@ class BlockDiagram(Block):
             least, most = self._plan.run(falling)[1].slopes[0]  # type: ignore[attr-defined,arg-type]
             return least if np.allclose(least, most, 1e-9, 0) else Lifetime.density_at(self, at, t)
 
-        if isinstance(at, Ranges):
+        if moves(at, self.inputs) or isinstance(t, Jet):
             return self._enclosed_density(at, t)
         return in_batches(
             density, at, self.inputs, np.maximum(t, 1e-200), size=max(_CELLS // 8 // len(self._plan.steps), 16)
         )
 
-    def _enclosed_density(self, at: Point, t: Array) -> Array:
+    def _enclosed_density(self, at: Point, t: Array) -> Any:
         """The chain rule gives slopes, and the slope of F in time gives the narrower range."""
         if self._in_series:
             return self.tails_at(at, t)[0] * self.hazard_at(at, t)
         close, t = super().density_at(at, t), np.maximum(t, 1e-200)
         if max(len(step.members) for step in self._plan.steps) > MOST_DECISIVE:
             return close
-        return narrowed(self._plan.frequency(lambda x: x.tails_at(at, t), lambda x: x.density_at(at, t)), close)
+        density = self._plan.frequency(lambda part: part.tails_at(at, t), lambda part: part.density_at(at, t))
+        return common(density, as_jet(close)) if isinstance(density, Jet) else density
 
     def sample_at(self, at: Point, rng: np.random.Generator, shape: tuple[int, ...]) -> Array:
         """Draw each part's life and combine them. Of many copies, only the failure that ends their gate is drawn."""

@@ -182,8 +182,9 @@ def cycle_average(
     """Return the mean of `function(at, *axes)` over the periods of those `calendars` that are in step with another."""
     timing = {variable for part in calendars for use in part.timing for variable in variables_of(use)}
     moving = [value for variable, value in at.values.items() if variable in timing]
-    if any(isinstance(value, Jet) for value in moving):
-        raise TypeError("the calendars move within the box")
+    varies = any(isinstance(value, Jet) or np.ptp(value) for value in moving)
+    if varies and isinstance(at, Ranges):
+        return _over_moving_period(function, calendars, at, axes)
 
     def batch(at: Point, *axes: Array) -> Any:
         one = Point({variable: np.ravel(value)[0] for variable, value in at.values.items() if variable in timing})
@@ -192,12 +193,29 @@ def cycle_average(
         shared = [group for group in groups if sum(calendars[part] for part in group.parts) > 1]
         return _over_groups(function, at, axes, shared, np.broadcast_shapes(at.shape, *(axis.shape for axis in axes)))
 
-    varies = any(np.ptp(value) for value in moving)
     if isinstance(at, Ranges):
-        if varies:
-            raise TypeError("the calendars differ between the boxes")
         return batch(at, *axes)
     return in_batches(batch, at, inputs, *axes, size=1 if varies else _BATCH)
+
+
+def _over_moving_period(
+    function: Callable[..., Any], calendars: Collection[Part], at: Point, axes: Sequence[Array]
+) -> Any:
+    """Enclose the mean over one uncertain period that all calendars share. As shares of it, the dates stay put."""
+    periods = [part.period_at(at) for part in calendars]
+    if any(period is not periods[0] or period is None for period in periods):
+        raise TypeError("the calendars move against each other")
+    shape = np.broadcast_shapes(at.shape, *(axis.shape for axis in axes))
+
+    def along(shares: Array) -> Any:
+        inner = type(at)(at.values)
+        phases = np.clip(shares, 1e-13, 1 - 1e-13).reshape(-1, *(1,) * len(shape)) * periods[0]
+        inner.phases = {**at.phases, **dict.fromkeys(calendars, phases)}
+        found = function(inner, *axes)
+        at.inexact |= inner.inexact
+        return found
+
+    return _integral(at, along, 0, 1, np.empty(0), shape)
 
 
 @dataclass

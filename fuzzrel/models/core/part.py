@@ -110,6 +110,10 @@ class Part(Remembered):
         """Return its calendar at one value of the `timing`. `phase_of` then tells it where in that to answer."""
         raise NotImplementedError
 
+    def period_at(self, at: Point) -> Array | None:
+        """Return the period of a calendar whose only date is its start, in a batch or as a jet; None for any other."""
+        return None
+
     def flows_at(self, at: Point, time: Array) -> Flows:
         """Return how often it makes each move to a worse state, at least. In the long run, jumps are counted too."""
         if (markov := self.markov()) is None:

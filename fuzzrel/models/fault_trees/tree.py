@@ -30,7 +30,7 @@ from fuzzrel.models.fault_trees.gates import STATIC, Gate, bottom_up, flatten
 from fuzzrel.models.fault_trees.laws import Unquantified
 from fuzzrel.models.fault_trees.truncation import Truncated, truncation_of
 from fuzzrel.models.lifetimes import Lifetime
-from fuzzrel.models.lifetimes.enclosures import MOST_DECISIVE, moves, narrowed, weighted
+from fuzzrel.models.lifetimes.enclosures import MOST_DECISIVE, moves, weighted
 from fuzzrel.models.parts.enclosure import differences
 from fuzzrel.models.parts.importance import importance_of
 from fuzzrel.models.parts.item import OF_LIVES, OF_STATES, Item, one_time
@@ -40,6 +40,7 @@ from fuzzrel.numerics import Array
 from fuzzrel.plotting.section import Section
 from fuzzrel.propagation.directions import FALLING, RISING, Direction, through
 from fuzzrel.propagation.inputs import Input, Point
+from fuzzrel.propagation.jets import as_jet, common
 from fuzzrel.propagation.quantity import time_axis
 from fuzzrel.propagation.result import Result
 
@@ -362,7 +363,7 @@ class FaultTree(Item):
             return super().density_at(at, t)
         pairs = zip(differences(logic.diagram, *logic.chances_at(at, t, restored=False)), logic.laws, strict=True)
         density = sum((weighted(slope, law.density_at(at, t)) for slope, law in pairs), np.zeros(()))
-        return narrowed(density, super().density_at(at, t)) if enclosing else density
+        return common(as_jet(density), as_jet(super().density_at(at, t))) if enclosing else density  # type: ignore[return-value]
 
     def sample_at(self, at: Point, rng: np.random.Generator, shape: tuple[int, ...]) -> Array:
         logic = self.logic

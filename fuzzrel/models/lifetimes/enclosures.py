@@ -39,13 +39,6 @@ def weighted(probability: Any, weight: Any) -> Any:
     return np.where(probability != 0, probability * weight, 0)
 
 
-def narrowed(first: Any, second: Any) -> Any:
-    """Return the first of two jets of one function, with the range that they have in common."""
-    if not isinstance(first, Jet):
-        return first
-    return Jet(np.fmax(first.low, as_jet(second).low), np.fmin(first.high, as_jet(second).high), first.slopes)
-
-
 def tails_of_log_exposure(logarithm: Jet) -> tuple[Any, Any]:
     """Return R = exp(−x) and F from ln x, by which the slope of F is x exp(−x), with its one peak at x = 1."""
     least, most = (np.exp(np.minimum(end, 700)) for end in logarithm.ends)

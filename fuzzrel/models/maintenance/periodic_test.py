@@ -23,7 +23,7 @@ from fuzzrel.models.parts.item import Item, described
 from fuzzrel.numerics import Array
 from fuzzrel.propagation.directions import FALLING, UNKNOWN
 from fuzzrel.propagation.inputs import NONNEGATIVE, POSITIVE, PROBABILITY, Input, Point
-from fuzzrel.propagation.jets import as_jet
+from fuzzrel.propagation.jets import Jet, as_jet
 from fuzzrel.propagation.quantity import quantity_of
 from fuzzrel.propagation.result import Result
 from fuzzrel.solvers.markov.two_states import two_states
@@ -141,6 +141,9 @@ class PeriodicTest(Item):
         starts = (values["first"], values["first"] + values.get("duration", 0))
         return Calendar(float(values["interval"]), [float(start % values["interval"]) for start in starts])
 
+    def period_at(self, at: Point) -> Array | None:
+        return at(self.uses["interval"]) if len(self.timing) == 1 else None
+
     def process_at(self, at: Point, horizon: float) -> Process:
         values = {name: float(value) for name, value in self._values(at).items()}
         events = checked_events(self.called, horizon * (2 / values["interval"] + 2 * values["failure_rate"]))
@@ -191,8 +194,10 @@ class PeriodicTest(Item):
         return periods, np.where(periods < 0, t, np.minimum(t - first - periods * interval, interval))
 
     def _far_place(self, at: Point) -> tuple[Array, Array]:
-        values = self._values(at)
-        return _FAR, (phase_of(at, self) - values["first"]) % values["interval"]
+        values, phase = self._values(at), phase_of(at, self)
+        if isinstance(phase, Jet):  # it is a share of `period_at`
+            return _FAR, phase
+        return _FAR, (phase - values["first"]) % values["interval"]
 
     def _at_times(self, measure: Callable[[Point, Array, Array], Array], at: Point, t: Array) -> Array:
         """Apply a `measure` of the place in the schedule. The long run is its mean over a far period."""
@@ -289,11 +294,18 @@ def _cycle(values: Mapping[str, Any], span: Any, *, available: bool) -> Matrix:
 def _standby(values: Mapping[str, Any], span: Any) -> Matrix:
     """Return the transitions over a `span` without a test."""
     failure, repair = values["failure_rate"] * span, values["repair_rate"] * span
-    gap = np.maximum(np.abs(failure - repair), 1e-300)
-    back = (1 - values.get("bad_repair", 0)) * repair * np.exp(-np.minimum(failure, repair)) * -np.expm1(-gap) / gap
+    bad = values.get("bad_repair", 0)
+    if isinstance(repair, Jet) and np.all(as_jet(ratio := values["failure_rate"] / values["repair_rate"]).high < 0.5):
+        # the same, in a form whose ranges stay narrow
+        back = (np.expm1(-failure) - np.expm1(-repair)) / (1 - ratio)
+        again = (ratio * np.expm1(-repair) - np.expm1(-failure)) / (1 - ratio)
+    else:
+        gap = np.maximum(np.abs(failure - repair), 1e-300)
+        back = repair * np.exp(-np.minimum(failure, repair)) * -np.expm1(-gap) / gap
+        again = np.maximum(-np.expm1(-repair) - back, 0)
     return [
         [np.exp(-failure), 0, -np.expm1(-failure)],
-        [back, np.exp(-repair), np.maximum(-np.expm1(-repair) - back, 0)],
+        [(1 - bad) * back, np.exp(-repair), again + bad * back],
         [0, 0, 1],
     ]
 

@@ -16,7 +16,7 @@ from fuzzrel.models.stress_strength.resistance import Resistance
 from fuzzrel.numerics import Array
 from fuzzrel.propagation.inputs import Point
 from fuzzrel.propagation.integrals import centre_of, enclose_integral
-from fuzzrel.propagation.jets import Jet, as_jet
+from fuzzrel.propagation.jets import Jet, as_jet, common
 from fuzzrel.propagation.problem import Ranges
 from fuzzrel.solvers.quadrature import integral
 from fuzzrel.uncertainty.cuts import Cut
@@ -124,14 +124,9 @@ def _survival(at: Point, met: Sequence[tuple[Load, Any, Any]]) -> Any:
         # −ln F has no bound where a load's F reaches 0, but a power of F has
         powers = (load.law.tails_at(at, capacity)[1] ** count for load, capacity, count in met)
         product = as_jet(math.prod(power.prod(axis=2) for power in powers))
-        survival, failure = _with_slopes_of(survival, product), _with_slopes_of(failure, 1 - product)
+        survival = Jet(*survival.ends, common(survival, product).slopes)
+        failure = Jet(*failure.ends, common(failure, 1 - product).slopes)
     return np.stack([survival, failure], axis=2)
-
-
-def _with_slopes_of(jet: Jet, other: Jet) -> Jet:
-    """Narrow the slopes of a jet by those of another of the same function."""
-    pairs = ((column, own, other.slopes[column]) for column, own in jet.slopes.items())
-    return Jet(*jet.ends, {column: Cut(np.fmax(a[0], b[0]), np.fmin(a[1], b[1])) for column, a, b in pairs})
 
 
 def _hull(at: Point) -> Ranges:
