@@ -9,6 +9,7 @@ import numpy as np
 
 from fuzzrel.errors import ModelError
 from fuzzrel.models.core.part import Markov
+from fuzzrel.models.lifetimes import bells
 from fuzzrel.models.lifetimes.enclosures import FAR_TAIL, moves, tails_of_log_exposure, weighted
 from fuzzrel.models.lifetimes.lifetime import Lifetime
 from fuzzrel.numerics import Array, stack
@@ -108,7 +109,7 @@ class Weibull(Lifetime):
         return Weibull(slope, factor ** (-1 / slope))
 
     def tails_at(self, at: Point, t: Array) -> tuple[Array, Array]:
-        if moves(at, self.inputs) and not isinstance(t, Jet) and np.all((t > 0) & (t < np.inf)):
+        if bells.spans(t) or (moves(at, self.inputs) and not isinstance(t, Jet) and np.all((t > 0) & (t < np.inf))):
             return tails_of_log_exposure(at(self._shape) * np.log(t / at(self._scale)))  # type: ignore[arg-type]
         exposure = self._exposure_at(at, t)
         return np.exp(-exposure), -np.expm1(-exposure)
@@ -117,6 +118,8 @@ class Weibull(Lifetime):
         return (t / at(self._scale)) ** at(self._shape)
 
     def density_at(self, at: Point, t: Array) -> Array:
+        if bells.spans(t):
+            return bells.log_gamma(1.0, at(self._shape) * np.log(t / at(self._scale))) * (at(self._shape) / t)
         return weighted(self.tails_at(at, t)[0], self.hazard_at(at, t))
 
     def hazard_at(self, at: Point, t: Array) -> Array:
@@ -175,6 +178,8 @@ class Gamma(Lifetime):
     def density_at(self, at: Point, t: Array) -> Array:
         from scipy.special import gammaln, xlogy
 
+        if bells.spans(t) and not isinstance(at(self._shape), Jet):
+            return bells.log_gamma(at(self._shape), np.log(t / at(self._scale))) / t
         shape, x = at(self._shape), np.minimum(t / at(self._scale), 1e300)
         return np.exp(xlogy(shape - 1, x) - x - gammaln(shape)) / at(self._scale)
 
@@ -244,6 +249,8 @@ class Lognormal(Lifetime):
         return -log_ndtr(-self._score(at, t))
 
     def density_at(self, at: Point, t: Array) -> Array:
+        if bells.spans(t):
+            return bells.normal(self._score(at, t)) / (at(self._sigma) * t)
         return np.where(t > 0, np.exp(-(self._score(at, t) ** 2) / 2) / (math.sqrt(math.tau) * at(self._sigma) * t), 0)
 
     def hazard_at(self, at: Point, t: Array) -> Array:
