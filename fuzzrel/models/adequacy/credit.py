@@ -12,21 +12,26 @@ from typing import Any
 import numpy as np
 
 from fuzzrel.errors import ModelError
+from fuzzrel.models.adequacy import enclosure
 from fuzzrel.models.adequacy.corners import best_of, corners, signs_of
 from fuzzrel.models.adequacy.exact import Convolution
 from fuzzrel.models.adequacy.sequential import Simulation
+from fuzzrel.models.adequacy.unit import Unit
 from fuzzrel.models.core.points import pointwise
 from fuzzrel.models.core.years import Run
 from fuzzrel.numerics import Array
 from fuzzrel.propagation.batches import replicated
-from fuzzrel.propagation.directions import Direction
-from fuzzrel.propagation.engine import Extremes, Options, free_simplexes
-from fuzzrel.propagation.inputs import Input, Point
+from fuzzrel.propagation.directions import EITHER, RISING, UNKNOWN, Direction
+from fuzzrel.propagation.engine import Extremes, Options, extremes, free_simplexes
+from fuzzrel.propagation.inputs import Input, Point, Variable
+from fuzzrel.propagation.jets import Jet
 from fuzzrel.propagation.problem import Scenario
+from fuzzrel.propagation.quantity import Quantity, variables_of
 
 _TIE = 1 + 1e-12  # risks that differ by rounding error are equal
 _BISECTIONS, _SIMULATED_BISECTIONS, _SLOPE_AFTER = 52, 7, 3
-_ROUNDS = 4
+_ROUNDS, _PROOF_ROUNDS = 4, 6
+_MOST_BOXES = 128  # more are the draws of a sample
 
 
 class _Risk:
@@ -71,13 +76,17 @@ class Credit:
         """Search the corners, as the credit is a step function with no slope to follow.
 
         It is no less than with the resource in the worst fleet and without it in the best, and the other way round.
-        Those are its outer bounds, which are attained if only the resource's own scale is uncertain.
+        Those are its outer bounds, which are attained if only the resource's own scale is uncertain. If outages are
+        uncertain too, and nothing else, `_proved` closes the gap.
         """
         if (low == high).all() or free_simplexes(scenario):
             return None
         risk, resources = signs_of(scenario, self._directions), scenario.quantity.axes["resource"]
         hull = low.min(axis=0), high.max(axis=0)
         found = [self._bounds(scenario, low, high, risk, hull, int(own)) for own in resources.ravel()]
+        if options.tolerance and len(low) <= _MOST_BOXES:
+            pairs = zip(found, resources.ravel().tolist(), strict=True)
+            found = [self._proved(scenario, low, high, bounds, own, options) for bounds, own in pairs]
         return Extremes(*(np.stack(part, axis=2) if resources.ndim else part[0] for part in zip(*found, strict=True)))
 
     def _bounds(
@@ -99,7 +108,71 @@ class Credit:
         outer = np.array([credits(riskiest, safest), credits(safest, riskiest)])
         outer = np.array([np.minimum(outer[0], found.best[0]), np.maximum(outer[1], found.best[1])])
         known = ((risk != 0) | (low == high)).all(axis=1) & all(exact)
+        if not all(exact):
+            scenario.estimated.add(scenario.quantity.name)
         return found._replace(outer=np.where(known, outer, np.nan))
+
+    def _proved(
+        self, scenario: Scenario, low: Array, high: Array, found: Extremes, resource: int, options: Options
+    ) -> Extremes:
+        """Prove bounds by the sign of the risk that is left to spare, a polynomial in the outages' probabilities.
+
+        No credit is below a load at which that is nowhere negative, or above one at which it is negative everywhere.
+        A point of the other sign has a more extreme credit, which is tried next.
+        """
+        boxes = np.flatnonzero(~found.proved(options.tolerance))
+        if scenario.estimated or not boxes.size or not (spare := self._spare_scenario(scenario, low, high, resource)):
+            return found
+        best, outer, witness = (part.copy() for part in found)
+        end, box, output = np.repeat([0, 1], len(boxes)), np.tile(boxes, 2), self._solver.demand.outputs[resource]
+        for _ in range(_PROOF_ROUNDS):
+            added = best[end, box] + (end - 0.5) * (options.tolerance or 0) * np.abs(best[end, box])
+            sides = (np.column_stack([side[box], added]) for side in (low, high))
+            reached, limit, point = (part[end, np.arange(len(box))] for part in extremes(spare, *sides, options))
+            for row in np.flatnonzero(np.where(end, limit < 0, limit >= 0)):
+                scales = [self._scale(scenario, side[box[row]], resource) for side in (low, high)]
+                if end[row]:  # a credit is never below the least output, or above the greatest
+                    outer[1, box[row]] = np.fmin(outer[1, box[row]], max(added[row], max(scales) * output.min()))
+                else:
+                    outer[0, box[row]] = np.fmax(outer[0, box[row]], min(added[row], min(scales) * output.max()))
+            again = []
+            for row in np.flatnonzero(np.where(end, reached >= 0, reached < 0)):
+                at, place = scenario.point(map(np.asarray, point[row, :-1])), (end[row], box[row])
+                if (end[row] - 0.5) * ((credit := self._credit(at, at, resource)) - best[place]) > 0:
+                    best[place], witness[place] = credit, point[row, :-1]
+                    again.append(row)
+            if not again:
+                break
+            end, box = end[again], box[again]
+        return Extremes(best, outer, witness)
+
+    def _spare_scenario(self, scenario: Scenario, low: Array, high: Array, resource: int) -> Scenario | None:
+        """Return the risk to spare, with the added load as a last column; None if levels other than its own move."""
+        solver, added = self._solver, Input("added", 0.0)
+        own = solver.demand.supplies[resource]._scale
+        inputs = dict.fromkeys(self._directions, UNKNOWN) | {own: -self._directions[own], added: UNKNOWN}
+        for unit in solver.units:
+            if isinstance(unit, Unit) and unit.count == 1:  # it is linear in that unit's probabilities
+                inputs |= dict.fromkeys(unit._directions(), EITHER)
+        placing = [use for use in solver.demand.directions if use is not own]
+        placing += [use for unit in solver.units for use in unit._sizing]
+        loose = {scenario.variables[column] for column in np.flatnonzero((low < high).any(axis=0))}
+        if any(loose & variables_of(use).keys() for use in placing) or inputs[own] is not RISING:
+            return None
+        if not isinstance(own.source, Variable):
+            return None
+
+        def function(at: Point) -> Array:
+            return _TIE * solver.steps(at, without=resource) - solver.steps(at, added=at(added))
+
+        def enclose(at: Point) -> Jet:
+            return enclosure.spare(solver, at, resource, at(added), _TIE)
+
+        quantity = Quantity("spare risk", function, inputs, enclosure=enclose)
+        return Scenario(quantity, [*scenario.variables, added.source], scenario.fixed)  # type: ignore[list-item]
+
+    def _scale(self, scenario: Scenario, point: Array, resource: int) -> float:
+        return float(self._solver.demand.scales_at(scenario.point(map(np.asarray, point)))[1 + resource])
 
     def _best_corner(self, scenario: Scenario, low: Array, high: Array, resource: int, sign: int) -> Array:
         """Tell which inputs to put at their high ends, from what each does to the risk that the credit leaves over."""

@@ -235,7 +235,7 @@ class _ByDiagrams:
 
         def given(outcome: Outcome, copy: int) -> Jet:
             leaves = [own[min(copy, len(own) - 1)] for own in self._copies]
-            return self._chances.without(lambda n: (outcome.diagram, leaves[n].places), event)
+            return self._chances.given(lambda n: (outcome.diagram, leaves[n].places), event, False)
 
         return sum((weight * given(outcome, copy) for outcome, copy, weight in self._terms(event)), self._rest)
 

@@ -133,11 +133,14 @@ class Chances:
         others = {number: (own.others, own.places) for number, own in turns.items() if own.others}
         return found * self._of(others, case, truth=False) if others else found
 
-    def without(self, absent: Callable[[int], tuple[Diagram, Sequence[int]]], case: Array) -> Jet:
-        """Return the jet of the probability of each case's diagram, while the variables at some places are false."""
-        return self._of({number: absent(number) for number in np.unique(case).tolist()}, case, truth=True)
+    def given(self, held: Callable[[int], tuple[Diagram, Sequence[int]] | None], case: Array, state: bool) -> Jet:
+        """Return the jet of the probability of each case's diagram, with the variables at some places in a `state`."""
+        cases = {number: own for number in np.unique(case).tolist() if (own := held(number))}
+        return self._of(cases, case, truth=True, state=state)
 
-    def _of(self, given: Mapping[int, tuple[Diagram, Sequence[int]]], case: Array, *, truth: bool) -> Jet:
+    def _of(
+        self, given: Mapping[int, tuple[Diagram, Sequence[int]]], case: Array, *, truth: bool, state: bool = False
+    ) -> Jet:
         """Enclose the probability that each case's diagram has this truth. A case without one counts as false."""
         shape = np.broadcast_shapes(self.shape, case.shape)
         cases = np.broadcast_to(case, shape).ravel()
@@ -147,7 +150,7 @@ class Chances:
         for number, (diagram, places) in given.items():
             boxes[diagram] = boxes.get(diagram, False) | (cases == number)
             held[list(places)] |= cases == number
-        leaves[:, 2::2][:, held], leaves[:, 3::2][:, held] = 0, 1
+        leaves[:, 2::2][:, held], leaves[:, 3::2][:, held] = state, not state
         ends, slopes = np.full((2, len(cases)), float(not truth)), np.zeros((2, *held.shape))
         for diagram, chosen in boxes.items():
             both, slopes[..., chosen] = enclose(diagram, *leaves[..., chosen], tight=True)

@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
-from functools import partial
-from typing import Any
+import math
+from collections import Counter
+from collections.abc import Callable, Mapping, Sequence
+from functools import cached_property, partial, reduce
+from operator import and_
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,18 +15,21 @@ from fuzzrel.errors import ModelError, choose_from
 from fuzzrel.models.core.averages import refuse_in_step
 from fuzzrel.models.core.questions import MEASURES
 from fuzzrel.models.parts.bounding import Box, at_corners
+from fuzzrel.models.parts.decisive import Chances, Outcome, Turn
 from fuzzrel.models.parts.enclosure import probabilities
 from fuzzrel.models.parts.logic import Logic
+from fuzzrel.models.parts.ratios import Stakes, enclosed, of_event, quotient, within
 from fuzzrel.models.parts.risk import Risk, Share
 from fuzzrel.numerics import Array, pick
 from fuzzrel.propagation.inputs import Point
-from fuzzrel.propagation.jets import Jet
+from fuzzrel.propagation.jets import Jet, as_jet
 from fuzzrel.propagation.result import Result
 from fuzzrel.solvers.diagram import Diagram
 from fuzzrel.solvers.diagram.corners import Cost, Found, Ratio, descend, least, least_ratio
 
 _ROUNDING = 1e-15
 _ENDLESS = 1e300
+_MOST_SHARES = 40  # each has a diagram for each of its events
 
 
 def importance_of(
@@ -34,7 +40,7 @@ def importance_of(
     risk = function.top
     axes = {"event": event_axis(risk.name, risk.names, event), **time}
     refuse_in_step(risk.calendars, axes.get("time", 0), "importance")
-    more: dict[str, Any] = {"labels": {"event": risk.names}, "model": model}
+    more: dict[str, Any] = {"labels": {"event": risk.names}, "model": model, "enclosure": function.enclose}
     more["columns"] = partial(event_column, risk.names, labels=getattr(model, "labels", None))
     if function.measure != "fussell_vesely":
         more["bounder"] = partial(at_corners, risk, function, function.least)
@@ -89,15 +95,9 @@ class EventImportance:
         asked = np.unique(event).tolist()
 
         def given(state: float) -> Any:
-            true, false = list(present), list(absent)
-            for number in asked:
-                true[number] = np.where(event == number, state, present[number])
-                false[number] = np.where(event == number, 1 - state, absent[number])
-            return top.total(at, true, false)
+            return self._given(at, present, absent, event, state)
 
         def birnbaum() -> Any:
-            if any(isinstance(chance, Jet) for chance in (*present, *top.weights_at(at))):
-                return given(1) - given(0)
             return pick(np.moveaxis(top.slopes(at, present, absent), 0, -1), event)
 
         if self.measure == "birnbaum":
@@ -118,15 +118,68 @@ class EventImportance:
                 return risk / given(0)
         return sum((event == n) * self._through_cut_sets(n, at, present, absent) for n in asked) / risk
 
+    def _given(self, at: Point, present: list[Any], absent: list[Any], event: Array, state: float) -> Any:
+        """Return the risk if the event is surely present, which is the `state` 1, or surely absent."""
+        true, false = list(present), list(absent)
+        for number in np.unique(event).tolist():
+            true[number] = np.where(event == number, state, present[number])
+            false[number] = np.where(event == number, 1 - state, absent[number])
+        return self.top.total(at, true, false)
+
+    def enclose(self, at: Point, *, event: Array, time: Any = 0.0) -> Any:
+        """Return the jet over boxes."""
+        if self.measure == "fussell_vesely" and not self._small:
+            return self._evaluate(at, event, time)
+        present, absent = self.top.chances_at(at, time)
+        if self._small:
+            shares = self._shares(at, present, absent, event)
+            without = sum(share.without() for share in shares)
+            if self.measure == "fussell_vesely":
+                above = sum(share.through_cut_sets(self._union) for share in shares)
+                found = quotient(as_jet(above), as_jet(sum(share.risk() for share in shares)))
+                return within(found, 1.0 * (as_jet(without).high == 0), 1)
+            rise = sum(share.rise() for share in shares)
+        else:
+            without = as_jet(self._given(at, present, absent, event, 0))
+            rise = self._given(at, present, absent, event, 1) - without
+            rise = within(rise, np.where(self._rising[event], 0, -np.inf), np.inf)
+        return enclosed(self.measure, Stakes(of_event(present, event), of_event(absent, event), without, rise))
+
+    @cached_property
+    def _small(self) -> bool:
+        return len(self.top.shares) <= _MOST_SHARES and all(share.logic.outcome.small for share in self.top.shares)
+
+    @cached_property
+    def _rising(self) -> Array:
+        return np.array([-1 not in signs for signs in self.top.signs])
+
+    def _shares(self, at: Point, present: list[Any], absent: list[Any], event: Array) -> list[_ShareJets]:
+        """Return the shares of the risk. A ratio leaves out the factors that all have, or all conjuncts but one."""
+        shares, relative = self.top.shares, self.measure != "birnbaum"
+        cancelled = reduce(and_, (Counter(share.factors) for share in shares)) if relative else Counter()
+        found = []
+        for share, places in zip(shares, self.top.places, strict=True):
+            weight = math.prod(map(at, (Counter(share.factors) - cancelled).elements()))
+            chances = Chances([present[n] for n in places], [absent[n] for n in places])
+            place = np.full(len(present), -1)
+            place[places] = np.arange(len(places))
+            found.append(
+                _ShareJets(share.logic, weight, chances, np.asarray(place[event]), relative and len(shares) == 1)
+            )
+        return found
+
+    def _union(self, logic: Logic, place: int) -> Diagram:
+        if (logic, place) not in self._unions:
+            self._unions[logic, place] = logic.minimal_sets.holding(place)
+        return self._unions[logic, place]
+
     def _through_cut_sets(self, number: int, at: Point, present: list[Any], absent: list[Any]) -> Any:
         """Return the risk that some minimal cut set which holds this event has occurred."""
         total = 0.0
         for share, places, weight in zip(self.top.shares, self.top.places, self.top.weights_at(at), strict=True):
             if number in places:
-                if (key := (share.logic, number)) not in self._unions:
-                    self._unions[key] = share.logic.minimal_sets.holding(places.index(number))
                 chances = ([side[place] for place in places] for side in (present, absent))
-                total = total + weight * probabilities(self._unions[key], *chances)[0]
+                total = total + weight * probabilities(self._union(share.logic, places.index(number)), *chances)[0]
         return total
 
     def least(self, box: Box, tolerance: float, work: float) -> Found:
@@ -150,7 +203,7 @@ class EventImportance:
     def _slopes(self, box: Box) -> Array:
         """Enclose Birnbaum's measure of each row's event over its whole box."""
         slopes, event = box.slopes(), box.axes["event"]
-        rising = np.array([-1 not in signs for signs in self.top.signs])[event]
+        rising = self._rising[event]
         return np.maximum(slopes[:, event, np.arange(len(event))], np.where(rising, 0, -np.inf))
 
     def _of_ratio(self, p: Array, ratio: Array) -> Array:
@@ -165,3 +218,46 @@ class EventImportance:
             case "risk_achievement":
                 return ratio / reduction
         return np.where((ratio < _ENDLESS) | (p == 0), reduction, np.inf)
+
+
+class _ShareJets(NamedTuple):
+    """A share of a risk over boxes, with the `place` in it of each box's event, or −1."""
+
+    logic: Logic
+    weight: Any
+    chances: Chances
+    place: Array
+    alone: bool
+    """Whether the independent conjuncts that do not hold the event are left out."""
+
+    def risk(self) -> Jet:
+        return self.weight * self.chances.given(lambda own: (self._outcome(own).diagram, []), self.place, False)
+
+    def without(self) -> Jet:
+        def held(place: int) -> tuple[Diagram, list[int]]:
+            return self._outcome(place).diagram, [place] if place >= 0 else []
+
+        return self.weight * self.chances.given(held, self.place, False)
+
+    def rise(self) -> Jet:
+        def turning(sign: int, place: int) -> Turn | None:
+            if place < 0 or sign not in self.logic.signs[place]:
+                return None
+            return self._outcome(place).turning(((place, sign < 0),), ((place, sign > 0),))
+
+        rise, fall = (self.chances.of_turns(partial(turning, sign), self.place) for sign in (1, -1))
+        return self.weight * (rise - fall)
+
+    def through_cut_sets(self, union: Callable[[Logic, int], Diagram]) -> Jet:
+        def held(place: int) -> tuple[Diagram, list[int]] | None:
+            if place < 0:
+                return None
+            kept, factors = self._outcome(place), self.logic.outcome.factors
+            others = [] if kept is self.logic.outcome else [places for places, own in factors if own is not kept]
+            return union(self.logic, place), [other for places in others for other in places]
+
+        return self.weight * self.chances.given(held, self.place, True)
+
+    def _outcome(self, place: int) -> Outcome:
+        whole = self.logic.outcome
+        return next((own for places, own in whole.factors if self.alone and place in places), whole)

@@ -46,11 +46,12 @@ def enclosed(measure: str, stakes: Stakes) -> Jet:
         return _widened(within(1 + excess, np.where(without.high == 0, np.inf, 0), np.inf), 1)
     if measure == "diagnostic":
         found = share(quotient(p, q + partial_ratio) * (1 + ratio))
-        return _widened(within(common(found, p * enclosed("risk_achievement", stakes)), 0, 1), 0)
+        least = 1.0 * ((without.high == 0) & (partial.high == 0))
+        return within(common(found, p * enclosed("risk_achievement", stakes)), least, 1)
     inverse, partial_share = quotient(without, rise), quotient(partial, rise)
     if measure == "criticality":
         other = quotient(p + partial_share, inverse + p + partial_share)
-        return _widened(within(common(share(excess), other), -np.inf, 1), 1)
+        return _widened(within(common(share(excess), other), np.where(without.high == 0, 1, -np.inf), 1), 1)
     gain = common(
         quotient(q * ratio - partial_ratio, 1 + excess), quotient(q - partial_share, inverse + p + partial_share)
     )
@@ -79,7 +80,11 @@ def share(odds: Jet) -> Jet:
 
 def within(jet: Jet, least: Any, most: Any) -> Jet:
     """Narrow the range of a value that is known to lie between two limits."""
-    return Jet(np.fmax(jet.low, least), np.fmin(jet.high, most), jet.slopes)
+    low, high = np.fmax(jet.low, least), np.fmin(jet.high, most)
+    if np.any(fixed := np.equal(least, most)):
+        slopes = {column: Cut(*(np.where(fixed, 0, end) for end in slope)) for column, slope in jet.slopes.items()}
+        return Jet(np.where(fixed, least, low), np.where(fixed, most, high), slopes)
+    return Jet(low, high, jet.slopes)
 
 
 def common(first: Jet, second: Jet) -> Jet:
