@@ -13,19 +13,21 @@ from fuzzrel.models.stress_strength.correlated import normal_density
 from fuzzrel.models.stress_strength.laws import Constant, Gumbel, Normal
 from fuzzrel.models.stress_strength.loads import Load
 from fuzzrel.models.stress_strength.resistance import Resistance
-from fuzzrel.numerics import Array
+from fuzzrel.numerics import Array, Estimate
+from fuzzrel.propagation import jets
 from fuzzrel.propagation.inputs import Point
 from fuzzrel.propagation.integrals import centre_of, enclose_integral
 from fuzzrel.propagation.jets import Jet, as_jet, common
 from fuzzrel.propagation.problem import Ranges
-from fuzzrel.solvers.quadrature import integral
+from fuzzrel.solvers.quadrature import Curve, integral
 from fuzzrel.uncertainty.cuts import Cut
 
-_OVER_SCORES = partial(integral, edges=[-38, -16, -9, -6, -4, -2, 0, 2, 4, 6, 9, 16, 38])
-_OVER_OUTER_SCORES = partial(integral, edges=[-38, -8, -4, 0, 4, 8, 38])
+_SCORES = (-38, -16, -9, -6, -4, -2, 0, 2, 4, 6, 9, 16, 38)
+_OUTER_SCORES = (-38, -8, -4, 0, 4, 8, 38)
 _NODES, _OUTER_NODES = 300, 100  # about as many as those take
-_MOST_ENTRIES = 5e6  # nodes × peaks × boxes, beyond which the boxes are enclosed as one
-_MOST_IN_ONE_BOX = 1e7
+_MOST_ENTRIES = 1.5e6  # nodes × peaks × boxes, beyond which the boxes are enclosed as one
+_MOST_IN_ONE_BOX = 5e6
+_PRICE = 100  # products of intervals that take as long as the special functions of one entry
 
 
 class Member(NamedTuple):
@@ -41,10 +43,12 @@ class Member(NamedTuple):
         peaks = sum(self._peak_count(at, load, t) for load in self.loads)
         entries = peaks * _NODES * (1 if self._on_one_axis else _OUTER_NODES)
         if entries * math.prod(shape) <= _MOST_ENTRIES:
+            jets.count(_PRICE * entries * math.prod(shape))
             return self._tails(at, t + np.zeros(shape))
         times, place = np.unique(t, return_inverse=True)
         if entries * len(times) > _MOST_IN_ONE_BOX:
             raise TypeError("there are too many peaks and times to enclose")
+        jets.count(_PRICE * _MOST_ENTRIES)  # splitting the boxes further would gain nothing
         survival, failure = self._tails(_hull(at), times)
         place = np.broadcast_to(place.reshape(np.shape(t)), shape)
         return survival[place], failure[place]
@@ -106,14 +110,26 @@ class Member(NamedTuple):
 
         def given(outer: Array) -> Jet:
             curve = partial(along, at, outer)
-            return enclose_integral(curve, _OVER_SCORES, as_jet(curve(np.zeros(1))), partial(along, centre, outer))
+            rule = partial(integral, edges=_SCORES) if self._on_one_axis else partial(_inner_integral, outer)
+            return enclose_integral(curve, rule, as_jet(curve(np.zeros(1))), partial(along, centre, outer))
 
         def weighted(outer: Array) -> Any:
             return given(outer) * normal_density(outer).reshape(-1, *(1,) * ndim)
 
         if self._on_one_axis:
             return given(np.zeros(1))[0]
-        return enclose_integral(weighted, _OVER_OUTER_SCORES, as_jet(along(at, np.zeros(1), np.zeros(1)))[0])
+        return enclose_integral(weighted, _outer_integral, as_jet(along(at, np.zeros(1), np.zeros(1)))[0])
+
+
+def _inner_integral(outer: Array, function: Curve, tolerance: Array) -> Estimate:
+    """Ask for less accuracy where the `outer` score is rarer, as its errors have less weight."""
+    rarity = 10 * np.exp(np.minimum(outer**2 / 4, np.where(np.abs(outer) < 12, 9, 30)))
+    return integral(function, _SCORES, tolerance=tolerance * rarity.reshape(-1, *(1,) * (tolerance.ndim - 2)))
+
+
+def _outer_integral(function: Curve, tolerance: float) -> Estimate:
+    """The inner integral has smoothed every step, so a rough rule only widens the ranges."""
+    return integral(function, _OUTER_SCORES, tolerance=max(tolerance, 1e-2))
 
 
 def _survival(at: Point, met: Sequence[tuple[Load, Any, Any]]) -> Any:
