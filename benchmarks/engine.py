@@ -53,7 +53,7 @@ def grid_of_states() -> Iterator[Measurement]:
     start = time.perf_counter()
     solved = np.array([slsqp(*cell) for cell in sample])
     theirs = (time.perf_counter() - start) * len(cells) / SAMPLE
-    for label, tolerance, target in (("every bound proved to 1e-6", 1e-6, 100), ("without proof", None, 1000)):
+    for label, tolerance, target in (("every bound proved to 1e-6", 1e-6, 1000), ("without proof", None, 1000)):
 
         def work(tolerance: float | None = tolerance) -> fr.propagation.Bounds:
             return plant().state_probabilities(TIMES).with_options(tolerance=tolerance).bounds(ALPHAS)

@@ -1,10 +1,15 @@
-"""Outer bounds of plants of three-state elements, against the attained bounds and against jets alone."""
+"""Plants of three-state elements: their outer bounds, and the time of a run and of its report."""
 
 from __future__ import annotations
 
+import os
+import subprocess
+import sys
+import tempfile
 import time
 from collections.abc import Iterator
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 
@@ -25,11 +30,47 @@ def assess(result: fr.Result) -> tuple[float, str]:
     return spent, f"outer at most {ratio.max():.3f}× the attained width, {bounds.proved.mean():.0%} of the cuts proved"
 
 
-def run() -> Iterator[Measurement]:
+def against_jets(work: str, result: fr.Result) -> Measurement:
+    ours, now = assess(result)
+    theirs, alone = assess(fr.Result(replace(result._space.quantity, bounder=None)))
+    return Measurement(f"{work}, ±20 %, 11 levels", "jets alone", ours, theirs, None, f"{now}; jets alone: {alone}")
+
+
+def outer_bounds() -> Iterator[Measurement]:
     for elements, demand in DEMANDS.items():
         for t in ("steady", 0.5):
-            result = station(elements, 0.2).availability(t, demand)
-            ours, now = assess(result)
-            theirs, alone = assess(fr.Result(replace(result._space.quantity, bounder=None)))
-            work = f"availability of {elements} three-state elements, ±20 %, t = {t}, 11 levels"
-            yield Measurement(work, "jets alone", ours, theirs, None, f"{now}; jets alone: {alone}")
+            work = f"availability of {elements} three-state elements at t = {t}"
+            yield against_jets(work, station(elements, 0.2).availability(t, demand))
+    curve = station(30, 0.2).availability(np.linspace(0.1, 2, 20), DEMANDS[30])
+    yield against_jets("availability of 30 three-state elements at 20 times", curve)
+    yield against_jets("long-run mean performance of 90 three-state elements", station(90, 0.2).expected_performance())
+
+
+def command_seconds(*arguments: object) -> float:
+    """Return the CPU time of a whole `fuzzrel run`."""
+    before = os.times()
+    subprocess.run([sys.executable, "-m", "fuzzrel", "run", *map(str, arguments)], check=True, capture_output=True)
+    after = os.times()
+    return after.children_user + after.children_system - before.children_user - before.children_system
+
+
+def commands() -> Iterator[Measurement]:
+    with tempfile.TemporaryDirectory() as folder:
+        small, large, report = (Path(folder) / name for name in ("small.toml", "large.toml", "report.html"))
+        fr.io.save(station(20, 0.2), small)
+        fr.io.save(station(200, 0.2), large)
+        work, plain = "`fuzzrel run` on 200 three-state elements, ±20 %", command_seconds(large)
+        yield Measurement(work, "the same on 20", plain, command_seconds(small), 1 / 12)
+        yield Measurement(f"{work}, with a report", "without", command_seconds(large, "--report", report), plain, 1 / 3)
+
+
+def scaled() -> Measurement:
+    ours, _ = assess(station(12, 0.2).availability("steady", 100) / 3)
+    theirs, _ = assess(station(12, 0.2).availability("steady", 100))
+    return Measurement("an availability divided by a constant", "the availability", ours, theirs, 1 / 1.5)
+
+
+def run() -> Iterator[Measurement]:
+    yield from outer_bounds()
+    yield from commands()
+    yield scaled()

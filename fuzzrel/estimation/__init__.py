@@ -1,27 +1,5 @@
 """From failure records to parameters and lifetimes that any model takes."""
 
-from fuzzrel.estimation.confidence import Estimated, fit_rate
-from fuzzrel.estimation.grey import GreyFit, RepairEffect, fit_demr, fit_grey, fit_repair_effect
-from fuzzrel.estimation.lifetimes import LifetimeFit, fit_lifetime
-from fuzzrel.estimation.mixtures import MixtureFit, fit_mixture
-from fuzzrel.estimation.repairs import PowerLawFit, RepairHistory, Trend, fit_power_law, mean_cumulative, trend_test
+import lazy_loader
 
-__all__ = [
-    "Estimated",
-    "GreyFit",
-    "LifetimeFit",
-    "MixtureFit",
-    "PowerLawFit",
-    "RepairEffect",
-    "RepairHistory",
-    "Trend",
-    "fit_demr",
-    "fit_grey",
-    "fit_lifetime",
-    "fit_mixture",
-    "fit_power_law",
-    "fit_rate",
-    "fit_repair_effect",
-    "mean_cumulative",
-    "trend_test",
-]
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -10,8 +10,8 @@ from fuzzrel.io.process_tables import PairTable, ProcessTable, switching_rate
 from fuzzrel.io.sections import Count, Law, Section, Value
 from fuzzrel.io.units import NONE, find_unit
 from fuzzrel.io.values import Reader
-from fuzzrel.models.fault_trees import PeriodicTest, Repairable
 from fuzzrel.models.maintenance import AgeReplacement
+from fuzzrel.models.maintenance.periodic_test import PeriodicTest
 from fuzzrel.models.random_rate import Frailty, FurryYuleRate, PoissonRate
 from fuzzrel.models.renewal import RenewalProcess, Sum
 
@@ -97,6 +97,8 @@ class _RepairableLaw(LawTable):
     on_demand: Value = None
 
     def build(self, key: str, reader: Reader, depth: int) -> Any:
+        from fuzzrel.models.fault_trees import Repairable  # which most files never need, and is slow to import
+
         return Repairable(**_by_role(self, key, reader))
 
 

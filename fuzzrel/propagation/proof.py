@@ -14,7 +14,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from fuzzrel.numerics import Array
+from fuzzrel.numerics import Array, repeated_rows
 from fuzzrel.propagation.directions import EITHER, Direction
 from fuzzrel.propagation.jets import Work
 from fuzzrel.propagation.problem import Problems
@@ -28,6 +28,7 @@ _PLAIN_WORK = 2500  # likewise one whose enclosure takes more interval products
 _CALL_WORK = 1000  # products that take as long as one call on a single interval
 _PROGRAMME_PRICE = 100  # boxes that take as long as one linear programme
 _FEW = 128  # boxes, which take less time than the call that encloses them
+_MANY, _SHARING = 2000, 8  # boxes in all, and for each hull, from which it pays to enclose their hulls first
 _ENTRIES = 2**18  # boxes × sides in one call
 _log = logging.getLogger(__name__)
 
@@ -111,6 +112,9 @@ def branch_and_bound(
     two_ended[problems.grouped] = False
     account = _Budget(problems, budget)
     row, boxes, floor = np.arange(len(cost)), problems, np.full(len(cost), -np.inf)
+    if (shrunk := _by_hull(problems, seen, size, account)) is not None:
+        row, boxes = _settle(shrunk, x, cost, outer)
+        floor = floor[row]
     while len(row):
         if (found := _enclose(boxes, account)) is None:
             return x, cost, np.full(len(cost), np.nan)
@@ -143,6 +147,41 @@ def branch_and_bound(
         )
         row, floor = row[keep][parent], floor[keep][parent]
     return x, cost, np.where((outer == -np.inf) & (cost > -np.inf), np.nan, np.minimum(outer, cost))
+
+
+def _by_hull(problems: Problems, seen: Array, size: Array, budget: _Budget) -> Problems | None:
+    """Shrink many boxes by the slopes over their hull, which is enclosed once for each cell and end; or decline."""
+    if len(problems) < _MANY or problems.groups:
+        return None
+    cells = np.column_stack([problems.sign, *(axis for axis in problems.axes.values() if axis.ndim)])
+    distinct, place = repeated_rows(cells)
+    if len(distinct) * _SHARING > len(problems):
+        return None
+    member = np.empty(len(distinct), dtype=int)
+    member[place] = np.arange(len(place))
+    hulls = problems[member]
+    for sign in np.unique(hulls.sign):
+        own = problems[np.flatnonzero(problems.sign == sign)]
+        hulls.low[hulls.sign == sign], hulls.high[hulls.sign == sign] = own.low.min(axis=0), own.high.max(axis=0)
+    if (found := _enclose(hulls, budget)) is None:
+        return None
+    ends, slopes = (Cut(low.take(place, axis=0), high.take(place, axis=0)) for low, high in found)
+    if not np.isfinite(ends).all() or any(_contradicts(ends, values, size) for values in seen):
+        return None
+    shrunk = _faces(problems, slopes)
+    return shrunk if (shrunk.low == shrunk.high).all(axis=1).any() else None
+
+
+def _settle(boxes: Problems, x: Array, cost: Array, outer: Array) -> tuple[Array, Problems]:
+    """Enter the values of the boxes that are points, in place. Return the rows of the others, and those boxes."""
+    points = (boxes.low == boxes.high).all(axis=1)
+    new = np.flatnonzero(points & (boxes.low != x).any(axis=1))
+    value = boxes[new].cost(boxes.low[new])
+    better = value < cost[new]
+    x[new[better]], cost[new[better]] = boxes.low[new[better]], value[better]
+    outer[points] = cost[points]
+    rows = np.flatnonzero(~points)
+    return rows, boxes[rows]
 
 
 def _enclose(boxes: Problems, budget: _Budget) -> tuple[Cut, Cut] | None:

@@ -1,4 +1,4 @@
-"""Monotone functions of one result, against closed forms and against the result's own cuts."""
+"""Monotone functions of one result and monotone sides of many boxes, against closed forms."""
 
 import pickle
 from dataclasses import replace
@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import fuzzrel as fr
+from fuzzrel import extend
 from fuzzrel.propagation import engine
 
 FORMULAS = [
@@ -67,3 +68,15 @@ def test_a_formula_has_the_gradient_of_its_terms():
     wanted = [use for use in quantity.inputs if use.source in scenario.variables]
     slope = sum(quantity.gradient(scenario.point([np.array([2.0])]), wanted, **quantity.axes).values())
     assert slope == pytest.approx(-0.5 - 2 * np.log(0.8), rel=1e-4)  # of log(8 / (8 + x)) × (8 + x) / x
+
+
+def test_many_cuts_are_settled_by_the_slopes_over_their_hull():
+    """x e^(−xt) rises at early times and falls at late ones; between them its peak 1 / (e t) lies inside."""
+    rate, times, alphas = fr.Triangular(1, 2, 3), np.linspace(0.01, 2, 50), np.linspace(0, 1, 41)
+    x = extend.declare("x", rate, extend.POSITIVE)
+    result = extend.answer("density", lambda at, time: at(x) * np.exp(-at(x) * time), {x: extend.UNKNOWN}, t=times)
+    low, high = (end[:, None] for end in rate.cut(alphas))
+    first, last, peak = (x * np.exp(-x * times) for x in (low, high, np.clip(1 / times, low, high)))
+    bounds = result.bounds(alphas)
+    np.testing.assert_allclose([bounds.lower, bounds.upper], [np.minimum(first, last), peak], rtol=1e-8)
+    assert bounds.proved.all() and (bounds.outer_upper >= peak * (1 - 1e-14)).all()

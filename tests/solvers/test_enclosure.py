@@ -71,6 +71,20 @@ def test_the_long_run_of_three_states_is_enclosed(seed):
             assert spread or (high - low).max() < 1e-8
 
 
+@pytest.mark.parametrize("seed", range(9))
+def test_a_box_at_many_times_is_enclosed(seed):
+    rng, spread, times = np.random.default_rng(seed), [0, 0.1, 1][seed % 3], np.geomspace(1e-6, 100, 300)
+    moves = [pair for pair in itertools.permutations(range(3), 2) if pair == (1, 0) or rng.random() < 0.6]
+    chain, middle = Chain(3, *np.transpose(moves)), 10 ** rng.uniform(-2, 1, len(moves))
+    initial = rng.dirichlet(np.ones(3)) if seed % 2 else np.eye(3)[2]
+    found = enclosed(chain, middle * (1 - spread), middle * (1 + spread), initial, times)
+    for column in range(9, 300, 29):
+        point = middle * (1 + spread * np.clip(rng.uniform(-2, 2, len(moves)), -1, 1))
+        for (low, high), value in zip(found, exact(chain, point, initial, times[column]), strict=True):
+            assert (low[..., column] - 1e-11 <= value).all() and (value <= high[..., column] + 1e-11).all()
+            assert spread or (high - low)[..., column].max() < 1e-6
+
+
 def test_a_tiny_probability_keeps_its_digits():
     found = enclosed(Chain(4, [3, 2, 1], [2, 1, 0]), [1e-7] * 3, [1e-7] * 3, [0, 0, 0, 1], [1.0])
     assert found.probabilities[:, 0, 0] == pytest.approx(1e-21 / 6, rel=1e-6, abs=0)

@@ -1,3 +1,5 @@
 """Equipment lists: a table with a row for each item, alone or named by a model file."""
 
-from fuzzrel.io.equipment.listing import equipment_file as equipment_file
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

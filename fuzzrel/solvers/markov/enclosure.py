@@ -19,7 +19,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from fuzzrel.numerics import Array, chunks
+from fuzzrel.numerics import Array, chunks, repeated_rows
 
 if TYPE_CHECKING:
     from fuzzrel.solvers.markov.chain import Chain
@@ -30,6 +30,8 @@ _ROUNDING = 4e-16  # of a sum, for each of its terms
 _FORGOTTEN = 1e-60  # an M below this has died away
 _LONG_RUN = 64  # doublings within which it must do so, for the long run to be enclosed
 _CACHE = 2**15
+_DIGIT, _MOST_DIGITS = 1 / 8, 16  # the expected jumps of a step that times share, and its doublings
+_MANY_TIMES, _SHARING = 300, 3  # rows in all, and for each distinct box, from which that pays
 _TURNS = ((0, 1, 2), (1, 2, 0), (2, 0, 1))
 
 
@@ -50,6 +52,8 @@ def enclose(chain: Chain, rates: Array, initial: Array, t: Array, moving: Array)
     steady = np.isinf(t)
     if size == 3 and steady.all() and (limit := _three_states_at_last(chain, rates / speed, moving)):
         return _widened(Enclosure(limit.probabilities, limit.slopes / speed))
+    if size == 3 and (shared := _by_digits(chain, rates / speed, initial, speed * t, moving)):
+        return _widened(Enclosure(shared.probabilities, shared.slopes / speed))
     jumps = np.where(steady, _STEP * 2.0**_LONG_RUN, np.minimum(speed * t, 1e300))
     found = Enclosure(np.empty((2, size, len(t))), np.empty((2, len(moving), size - 1, len(t))))
     order = np.argsort(jumps)  # like work goes together
@@ -67,6 +71,38 @@ def enclose(chain: Chain, rates: Array, initial: Array, t: Array, moving: Array)
         )
         found.slopes[..., rows] = np.where(lost, np.nan, np.einsum("a,ekabz->ekbz", initial, g) / speed[rows])
     return _widened(found)
+
+
+def _by_digits(chain: Chain, rates: Array, initial: Array, jumps: Array, moving: Array) -> Enclosure | None:
+    """Enclose boxes that each come at many times, or decline. A box is doubled once for all of them.
+
+    A time begins with the rest that is left of whole steps, and goes on by one doubled step for each binary digit.
+    """
+    if len(jumps) < _MANY_TIMES or not jumps.max() < 2.0**_MOST_DIGITS * _DIGIT:
+        return None
+    boxes, place = _distinct(rates)
+    if boxes.shape[-1] * _SHARING > len(jumps):
+        return None
+    terms, whole = _terms(chain, boxes, moving), np.floor(jumps / _DIGIT).astype(np.int64)
+    weights = _poisson(jumps - whole * _DIGIT)
+    first = np.einsum("a,neajz->nejz", initial, terms[0])[:, :, None]
+    p = _outward(_summed(first.take(place, axis=-1), weights))
+    g = _summed(np.einsum("a,nekabz->nekbz", initial, terms[2]).take(place, axis=-1), weights)[:, :, None]
+    step = [_summed(own, _poisson(np.full(boxes.shape[-1], _DIGIT))) for own in terms]
+    step[0] = _outward(step[0])
+    for digit in range(int(whole.max()).bit_length()):
+        if digit:
+            step = [*_doubled(*step)]
+        rows = np.flatnonzero(whole >> digit & 1)
+        later = (own.take(place[rows], axis=-1) for own in step)
+        p[..., rows], g[..., rows] = _followed(p.take(rows, axis=-1), g.take(rows, axis=-1), *later)
+    return Enclosure(p[:, 0], g[:, :, 0])
+
+
+def _distinct(rates: Array) -> tuple[Array, Array]:
+    """Return the distinct boxes of a batch, and for each of its own its place among them."""
+    boxes, place = repeated_rows(np.ascontiguousarray(rates.reshape(-1, rates.shape[-1]).T))
+    return boxes.T.reshape(2, -1, len(boxes)), place
 
 
 def _widened(found: Enclosure) -> Enclosure:
@@ -97,26 +133,47 @@ def mean_time(chain: Chain, rates: Sequence[Any], initial: Array, inside: Array,
 
 
 def _short_step(chain: Chain, rates: Array, jumps: Array, moving: Array) -> tuple[Array, Array, Array]:
-    """Sum the series of uniformisation by Horner's rule, for rates whose sum out of any state is 1 at most."""
+    """Sum the series of uniformisation, for rates whose sum out of any state is 1 at most. Times share its terms."""
+    boxes, place = _distinct(rates)
+    if 2 * boxes.shape[-1] > len(jumps):
+        found = _terms(chain, rates, moving)
+    else:
+        found = [own.take(place, axis=-1) for own in _terms(chain, boxes, moving)]
+    weights = _poisson(jumps)
+    p, m, g = (_summed(own, weights) for own in found)
+    return _outward(p), m, g
+
+
+def _poisson(jumps: Array) -> Array:
+    weights = np.cumprod([np.ones(len(jumps)), *(jumps / np.arange(1, _DEGREE + 1)[:, None])], axis=0)
+    return weights / weights.sum(axis=0)
+
+
+def _summed(terms: Array, weights: Array) -> Array:
+    return np.einsum("n...z,nz->...z", terms, weights)
+
+
+def _terms(chain: Chain, rates: Array, moving: Array) -> list[Array]:
+    """Return P, M and G after no jump, one jump and so on, along a first axis."""
     size, states, cuts = chain.size, np.arange(chain.size), np.arange(chain.size - 1)
     leaves = 1.0 * (chain.sources[:, None] == states)
     moves = (chain.targets[:, None] == states) - leaves
     crosses = 1.0 * (chain.targets[:, None] > cuts) - (chain.sources[:, None] > cuts)
     step = np.maximum(_combined(leaves[:, :, None] * moves[:, None], rates), 0)
     dual = _combined(np.diff(leaves)[:, :, None] * crosses[:, None], rates)
-    p, m = (np.broadcast_to(np.eye(len(x[0]))[..., None], x.shape) for x in (step, dual))
-    unit_p, unit_m, total = p, m, np.ones(len(jumps))
-    g = np.zeros((2, len(moving), size, size - 1, len(jumps)))
+    p, m = (np.empty((_DEGREE + 1, *x.shape)) for x in (step, dual))
+    p[0], m[0], p[1], m[1] = np.eye(size)[..., None], np.eye(size - 1)[..., None], step, dual
+    for n in range(2, _DEGREE + 1):
+        np.einsum("eabz,ebcz->eacz", step, p[n - 1], out=p[n])
+        m[n] = _product(dual, m[n - 1])
     up, down = np.maximum(crosses[moving], 0), np.maximum(-crosses[moving], 0)
-    for order in range(_DEGREE, 0, -1):
-        share = jumps / order
-        gain = np.einsum("ka,eabz->ekbz", up, m) - np.einsum("ka,eabz->ekbz", down, m[::-1])
-        g = _mixed(step * share, g) if order < _DEGREE else g
-        g[:, np.arange(len(moving)), chain.sources[moving]] += gain * share
-        p = unit_p + np.einsum("eabz,ebcz->eacz", step, p) * share
-        m = unit_m + _product(dual, m) * share
-        total = 1 + total * share
-    return _outward(p / total), m / total, g / total
+    gains = np.einsum("ka,neabz->nekbz", up, m[:-1]) - np.einsum("ka,neabz->nekbz", down, m[:-1, ::-1])
+    g = np.zeros((_DEGREE + 1, 2, len(moving), size, size - 1, rates.shape[-1]))
+    for n, gain in enumerate(gains, start=1):
+        if n > 1:
+            g[n] = _mixed(step, g[n - 1])
+        g[n][:, np.arange(len(moving)), chain.sources[moving]] += gain
+    return [p, m, g]
 
 
 def _combined(weights: Array, rates: Array) -> Array:
@@ -125,13 +182,19 @@ def _combined(weights: Array, rates: Array) -> Array:
     return added - taken + np.eye(weights.shape[1])[..., None]
 
 
-def _doubled(p: Array, m: Array, g: Array) -> tuple[Array, Array, Array]:
-    """Go from one time to twice that. Rows of P sum to 1, which keeps the ranges from growing."""
-    g = _product(g.reshape(2, -1, *g.shape[3:]), m).reshape(g.shape) + _mixed(p, g, stochastic=True)
-    least, noise = p.min(axis=1, keepdims=True), _ROUNDING * p.shape[1]
-    p = _outward(least + np.einsum("eabz,ebcz->eacz", p, p - least))
+def _followed(p: Array, g: Array, next_p: Array, next_m: Array, next_g: Array) -> tuple[Array, Array]:
+    """Return P and G of one time followed by another. Rows of P sum to 1, which keeps the ranges from growing."""
+    g = _product(g.reshape(2, math.prod(g.shape[1:3]), *g.shape[3:]), next_m).reshape(g.shape)
+    g += _mixed(p, next_g, stochastic=True)
+    least, noise = next_p.min(axis=1, keepdims=True), _ROUNDING * p.shape[2]
+    p = _outward(least + np.einsum("eabz,ebcz->eacz", p, next_p - least))
     others = 1 - (p.sum(axis=2, keepdims=True) - p)[::-1]
-    p = np.array([np.maximum(p[0], others[0] - noise), np.minimum(p[1], others[1] + noise)])
+    return np.array([np.maximum(p[0], others[0] - noise), np.minimum(p[1], others[1] + noise)]), g
+
+
+def _doubled(p: Array, m: Array, g: Array) -> tuple[Array, Array, Array]:
+    """Go from one time to twice that."""
+    (p, g), noise = _followed(p, g, p, m, g), _ROUNDING * p.shape[2]
     below = np.tri(p.shape[1] - 1, p.shape[1]) @ p
     m, limits = _product(m, m), below[:, :-1] - below[::-1, 1:]
     return p, np.array([np.maximum(m[0], limits[0] - noise), np.minimum(m[1], limits[1] + noise)]), g
@@ -139,11 +202,15 @@ def _doubled(p: Array, m: Array, g: Array) -> tuple[Array, Array, Array]:
 
 def _outward(p: Array) -> Array:
     """Widen probabilities by their rounding error, which each doubling would otherwise double."""
-    return p * (1 + _ROUNDING * p.shape[1] * np.array([-1, 1]))[:, None, None, None]
+    return p * (1 + _ROUNDING * p.shape[2] * np.array([-1, 1]))[:, None, None, None]
 
 
 def _product(x: Array, y: Array) -> Array:
     """Multiply interval matrices."""
+    if y[0].min(initial=0) >= 0:  # as M is where the chain keeps its order
+        out = np.einsum("eabz,ebcz->eacz", np.maximum(x, 0), y)
+        out += np.einsum("eabz,ebcz->eacz", np.minimum(x, 0), y[::-1])
+        return out
     out = np.zeros((2, x.shape[1], *y.shape[2:]))
     for inner in range(x.shape[2]):
         terms = x[:, None, :, inner, None] * y[None, :, None, inner]

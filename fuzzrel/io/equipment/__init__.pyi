@@ -1,0 +1,1 @@
+from .listing import equipment_file as equipment_file
