@@ -39,14 +39,15 @@ def prism_file(paths: Sequence[Path], *, spread: float = 0, settings: Mapping[st
     if spread and not spreading:
         text = f"{model.name}: the spread changes nothing, as no const double is used in rates alone"
         warnings.warn(text, FuzzrelWarning, stacklevel=2)
+    scope = Scope(program, given, free, spreading, spread)
     try:
         try:
-            chain = PrismChain(model.stem, Scope(program, given, free, spreading, spread), properties)
+            chain = PrismChain(model.stem, scope, properties)
         except LimitError as error:
             needed = {name for name in free if (spread and name in spreading) or not is_number(given.get(name, 0))}
             if "formulas" not in error.fix or needed:
                 raise
-            chain = PrismChain(model.stem, Scope(program, given, set(), {}, 0), properties)
+            chain = PrismChain(model.stem, scope.plain(), properties)
     except ModelError as error:
         raise error.located(source=str(model)) from None
     if not (questions := chain.questions()):

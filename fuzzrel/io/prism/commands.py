@@ -23,6 +23,7 @@ _MOST_BYTES = 4 * 10**8  # of all states
 _CELLS = 2**23  # variables × moves in one round
 _ROUND_WORK = 60_000  # rounds × actions, which keeps a thin, endless space from taking minutes to refuse
 _FEWEST_ROUNDS = 2000
+_FORMULA_WORK = 300_000  # look-ups of formulas, after which plain numbers must show that the states have an end
 
 
 class _Option(NamedTuple):
@@ -62,7 +63,7 @@ class Commands:
                     self._actions.append(("", [options]))
         self._actions += [(action, list(modules.values())) for action, modules in shared.items()]
         self._found = [(np.zeros(0), np.zeros(0, dtype=np.int32), np.zeros(0, dtype=np.int32))]
-        self._rounds = 0
+        self._rounds, self._has_end = 0, False
 
     def explored(self) -> tuple[Built, dict[str, Array]]:
         """Return the chain, and the moves of each action."""
@@ -100,6 +101,10 @@ class Commands:
 
     def _expand(self, keys: list[bytes]) -> tuple[list[int], list[bytes]]:
         self._count_round(len(keys))
+        if not self._has_end and self._scope.formulas.work > _FORMULA_WORK:
+            plain = self._scope.plain()
+            Commands(self._name, plain, Variables(plain)).explored()
+            self._has_end = True
         states, rows, reached = np.ascontiguousarray(self._variables.table(keys), dtype=float), [], []
         for number, (_, modules) in enumerate(self._actions):
             if (moves := self._moves(states, modules)) is not None:
@@ -140,10 +145,11 @@ class Commands:
             return moves
         sources = states[:, moves.rows]
         rate = as_multiple(option.rate(sources))
-        if not np.all(proper := (rate.weights >= 0) & (rate.weights < np.inf)):
+        if not (proper := np.greater_equal(rate.weights, 0) & (rate.weights < np.inf)).all():
             raise self._fault(option, sources, proper, "the rate", rate.weights, "must be finite, and 0 or more")
-        weights, places = self._scope.formulas.apply(np.multiply, Multiple(moves.weights, moves.places), rate)
-        self._scope.formulas.written_at(Multiple(weights, places), option.place)
+        formulas = self._scope.formulas
+        weights, places = formulas.product(np.multiply, Multiple(moves.weights, moves.places), rate)
+        formulas.written_at(places, option.place)
         moves = moves._replace(weights=weights, places=places.astype(np.int32))
         if not weights.all():
             moves, sources = moves.where(weights > 0), sources[:, weights > 0]
@@ -151,7 +157,10 @@ class Commands:
         for row, update in option.updates.items():
             moves.reached[row] = update(sources)
             value, low, high = moves.reached[row], variables.low[row], variables.high[row]
-            if not variables.truths[row] and not (proper := np.rint(value).clip(low, high) == value).all():
+            if (
+                not variables.truths[row]
+                and not (proper := np.minimum(np.maximum(np.rint(value), low), high) == value).all()
+            ):
                 fix = f"must be a whole number from {low:.0f} to {high:.0f}; narrow the guard, or widen the range"
                 raise self._fault(option, sources, proper, variables.names[row], value, fix)
         return moves

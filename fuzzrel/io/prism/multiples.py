@@ -12,6 +12,8 @@ from fuzzrel.io.prism.syntax import Written
 from fuzzrel.models.markov.factors import MOST_FACTORS, Factors
 from fuzzrel.numerics import Array, distinct_rows
 
+_CALL = 50  # look-ups that take as long as one operation on arrays
+
 
 class Multiple(NamedTuple):
     """For each state, a weight times the formula at a place in a table. Either may be one for all."""
@@ -30,12 +32,14 @@ class Formulas:
 
     def __init__(self) -> None:
         self._table: list[Any] = [1.0]
-        self._places: dict[tuple[Any, ...], int] = {}
+        self._places: dict[tuple[Any, ...], tuple[float, int]] = {}
+        self.work = 0
+        """The number of formulas that were looked up, where each call counts as many."""
         self._texts: dict[int, Written] = {}
 
-    def written_at(self, value: Multiple, text: Written) -> None:
-        """Note where some formulas are first used, for the sake of errors."""
-        for place in np.flatnonzero(np.bincount(np.ravel(value.places))).tolist():
+    def written_at(self, places: Array, text: Written) -> None:
+        """Note where the formulas at some places are first used, for the sake of errors."""
+        for place in np.bincount(places).nonzero()[0].tolist():
             self._texts.setdefault(place, text)
 
     def add(self, formula: Any) -> Multiple:
@@ -53,12 +57,15 @@ class Formulas:
         if function is np.where:
             return Multiple(*(np.where(operands[0], *pair) for pair in zip(*multiples[1:], strict=True)))
         if function is np.multiply or function is np.divide:
-            first, second = multiples
-            if not np.any(second.places) or (function is np.multiply and not np.any(first.places)):
-                return Multiple(function(first.weights, second.weights), first.places + second.places)
-            unweighted = self._each(function, [Multiple(1.0, own.places) for own in multiples])
-            return Multiple(function(first.weights, second.weights), unweighted.places)
+            return self.product(function, *multiples)
         return self._each(function, multiples)
+
+    def product(self, function: Callable[..., Any], first: Multiple, second: Multiple) -> Multiple:
+        """Multiply or divide."""
+        if not np.count_nonzero(second.places) or (function is np.multiply and not np.count_nonzero(first.places)):
+            return Multiple(function(first.weights, second.weights), first.places + second.places)
+        unweighted = self._each(function, [Multiple(1.0, own.places) for own in (first, second)])
+        return Multiple(function(first.weights, second.weights), unweighted.places)
 
     def terms(self, value: Multiple, factors: Factors) -> tuple[Array, Array]:
         """Return arrays of multiples as weights and places among some `factors`."""
@@ -79,14 +86,15 @@ class Formulas:
         """Make one formula for each distinct row of operands."""
         table = np.stack(np.broadcast_arrays(*(part for own in multiples for part in own)), axis=-1).astype(float)
         rows, place = distinct_rows(table.reshape(-1, table.shape[-1]))
-        found = np.array([self._formula(function, tuple(row)) for row in rows.tolist()]).reshape(-1, 2)[place]
+        self.work += len(rows) + _CALL
+        keys = [(function, *row) for row in rows.tolist()]
+        found = np.array([self._places.get(key) or self._formula(*key) for key in keys]).reshape(-1, 2)[place]
         return Multiple(found[:, 0].reshape(table.shape[:-1]), found[:, 1].astype(np.intp).reshape(table.shape[:-1]))
 
-    def _formula(self, function: Callable[..., Any], row: tuple[float, ...]) -> tuple[float, int]:
+    def _formula(self, function: Callable[..., Any], *row: float) -> tuple[float, int]:
         pairs = [(weight, int(place) if weight else 0) for weight, place in zip(row[::2], row[1::2], strict=True)]
         if not any(place for _, place in pairs) or not np.isfinite(row).all():
             return function(*row[::2]), 0
-        if (function, row) not in self._places:
-            values = (self._table[place] if weight == 1 else weight * self._table[place] for weight, place in pairs)
-            self._places[function, row] = self.add(function(*values)).places
-        return 1.0, self._places[function, row]
+        values = (self._table[place] if weight == 1 else weight * self._table[place] for weight, place in pairs)
+        self._places[function, *row] = found = 1.0, self.add(function(*values)).places
+        return found

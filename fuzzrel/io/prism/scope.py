@@ -17,7 +17,7 @@ from fuzzrel.io.prism.multiples import Formulas, Multiple
 from fuzzrel.io.prism.syntax import FUNCTIONS, Constant, Program, Written
 from fuzzrel.numerics import Array, is_number
 from fuzzrel.propagation.parameter import Parameter
-from fuzzrel.uncertainty.values import with_spread
+from fuzzrel.uncertainty.values import as_value, nominal, with_spread
 
 AS_WRITTEN: Mapping[str, str] = MappingProxyType({})
 _MOST_SIZE, _MOST_DEPTH = 100_000, 200  # of an expression with its formulas written out
@@ -63,6 +63,14 @@ class Scope:
         self._names: dict[str, Compiled] = {}
         self._known: dict[tuple[str, str, int], Compiled] = {}
         self._depth, self._open = 0, set[tuple[str, str, int]]()
+
+    def plain(self) -> Scope:
+        """Return a new scope in which every constant is a plain number: its most plausible one."""
+        settings = {
+            name: x if is_number(x) or isinstance(x, bool) else nominal(as_value(name, x))
+            for name, x in self._settings.items()
+        }
+        return Scope(self.program, settings, set(), {}, 0)
 
     def declare(self, name: Written, key: str, row: int, *, truth: bool) -> None:
         """Add a variable."""
