@@ -27,6 +27,7 @@ from fuzzrel.models.stress_strength import Gumbel, Normal
 FIRST, CASES = (int(os.environ.get(f"FUZZREL_CHECK_{name}", 0)) for name in ("FIRST", "CASES"))
 POINTS = 8 if CASES else 4
 QUICK = {"blocks": [0, 1], "first failures": [1, 2, 3], "multistate": [0, 1, 2], "formulas": [0, 2]}  # the cheap seeds
+QUICK |= {"strengths": [2], "importances": [1, 3, 5]}
 RANGES = {
     "life": (20, 400), "repair": (1, 30), "rate": (2e-3, 0.05), "mending": (0.03, 1), "shape": (0.6, 5),
     "spread": (0.1, 1), "chance": (0.01, 0.9), "tiny": (1e-14, 1e-9), "level": (20, 100), "period": (10, 90),
@@ -323,6 +324,63 @@ def functions(draw):
     return fr.propagate(lambda x, y, z: formula([x, y, z]), draw("any"), draw("any"), draw("any"))
 
 
+def curves(draw):
+    """Curves that take a renewal equation."""
+    t, life = draw.uniform(10, 250), plain_law(draw)
+    pair = StandbyPair(life, plain_law(draw, "repair"), success=draw("chance")) if draw.random() < 0.3 else None
+    if pair:
+        return one(draw, lambda: pair.lifetime.reliability(t), lambda: pair.lifetime.hazard(t), pair.lifetime.std)
+    item = renewed_part(draw) if draw.random() < 0.5 else fr.RenewalProcess(life, plain_law(draw, "repair"))
+    return getattr(item, draw.choice(["availability", "unavailability", "mean_availability", "failure_frequency"]))(t)
+
+
+def importances(draw):
+    measures = ["birnbaum", "criticality", "diagnostic", "fussell_vesely", "risk_achievement", "risk_reduction"]
+    measure, t = draw.choice(measures), draw.choice(["steady", 40])
+    if draw.random() < 0.5:
+        first, second, third = (fr.Component(name, markov_part(draw)) for name in "ABC")
+        return fr.series(fr.parallel(first, second), third).importance(measure, t, event=draw.choice("AC"))
+    first, second = element(draw), element(draw)
+    return draw.choice([fr.series, fr.parallel])(first, second).importance(measure, t, draw("level"), event=first.name)
+
+
+def rules(draw):
+    """A chain from rules, in which the coverage, and maybe a rate, both helps and harms."""
+    wear, mend, restart, coverage, size = draw("rate"), draw("mending"), draw("mending"), draw("chance"), 3
+
+    def moves(state):
+        if state == "tripped":
+            yield 1, restart
+            return
+        yield state + 1, (size - state) * wear * (1 if state else coverage)
+        yield state - 1, min(state, 1) * mend
+        if not state:
+            yield "tripped", size * wear * (1 - coverage)
+
+    own = fr.MarkovChain.from_rules("units", 0, moves, performance=lambda x: 0 if x == "tripped" else size - x)
+    t = draw.choice(["steady", 60])
+    return one(
+        draw,
+        lambda: own.unavailability(t, demand=2),
+        lambda: own.failure_frequency(t, demand=2),
+        lambda: own.probability([1], t),
+        lambda: own.reach(["tripped"], t, before=[size]),
+        lambda: own.mean_time_to([size]),
+        lambda: own.total_reward(60, states=lambda state: 1 if state == 1 else -0.1),
+    )
+
+
+def strengths(draw):
+    strength = one(
+        draw, lambda: Normal(200 + draw("level"), draw("level") / 3), lambda: Lognormal(260, draw("spread") / 3)
+    )
+    load = one(
+        draw, lambda: Gumbel(draw("level"), draw("repair")), lambda: fr.Weibull(1 + draw("shape"), draw("level"))
+    )
+    member = fr.StressStrength(strength, load, permanent=Normal(draw("level"), 8), decay=draw.choice([0, 0.004]))
+    return draw.choice([member.unreliability, member.reliability_index])(draw.choice([1, 20]))
+
+
 FAMILIES = {
     "laws": lambda draw: of_life(draw, law(draw)),
     "blocks": lambda draw: of_life(draw, diagram(draw, law)),
@@ -330,6 +388,7 @@ FAMILIES = {
     "restored": lambda draw: of_item(draw, diagram(draw, part)),
     "first failures": lambda draw: of_life(draw, diagram(draw, markov_part).first_failure()),
     **{maker.__name__: maker for maker in (multistate, semi_markov, trees, maintenance, others, formulas, functions)},
+    **{maker.__name__: maker for maker in (curves, importances, rules, strengths)},
 }
 
 
