@@ -8,12 +8,13 @@ from typing import Any
 import numpy as np
 
 from fuzzrel.numerics import Array
-from fuzzrel.propagation.jets import Jet, as_jet, compose
+from fuzzrel.propagation.jets import Jet, affordable, as_jet, compose
 from fuzzrel.solvers.roots import bracket
 from fuzzrel.uncertainty.cuts import Cut
 from fuzzrel.uncertainty.ranges import reciprocal
 
 _UNKNOWN = -1  # the column of the root itself, which no box has
+_TRIALS = 240  # at most, for the two ends of a bracket
 _BITS = 32  # of the bracket, which leave six digits; the slopes do the rest
 
 
@@ -25,7 +26,7 @@ def enclose_root(excess: Callable[[Any], Any], ranges: Callable[[Array], Any] | 
     value theorem gives its slopes as those of the excess over minus its slope in x, if that is surely positive. They
     are unbounded where the excess cannot take a jet for x. `ranges` is a quicker form of it, without slopes.
     """
-    sample = as_jet(excess(np.ones(())))
+    sample = affordable(lambda: excess(np.ones(())), _TRIALS)
     upper = np.array([False, True]).reshape(2, *(1,) * sample.ndim)
 
     def reached(x: Array) -> Array:

@@ -18,14 +18,13 @@ import numpy as np
 from fuzzrel.errors import FuzzrelWarning
 from fuzzrel.numerics import Array, Estimate, chunks
 from fuzzrel.propagation.inputs import Point
-from fuzzrel.propagation.jets import Jet, Work, as_jet, compose, count
+from fuzzrel.propagation.jets import Jet, affordable, as_jet, compose
 from fuzzrel.solvers.quadrature import integral
 from fuzzrel.uncertainty.cuts import Cut
 
 _TOLERANCE = 1e-5  # an error in the ranges of slopes shrinks with the box
 _GUIDED_TOLERANCE, _GUIDE_TOLERANCE = 1e-3, 1e-8
 _ENTRIES = 2**15  # of the jet of one call
-_MOST_WORK = 2e8  # products of intervals, in all the boxes of one integral over time
 _USUAL_NODES = 300
 _LOG_EDGES = np.array([-40, -20, -8, -3, -1, -0.3, 0, 0.3, 1, 2, 4, 8, 16, 40, 100, 230])
 
@@ -78,11 +77,8 @@ def enclose_over_time(integrand: Callable[[Point, Any], Any], at: Point, scale: 
         slowing = 1 + free / end  # the time tends to `until` as u grows, with no corner
         return integrand(at, free / slowing) * (free / slowing / slowing)
 
-    with Work() as work:
-        sample = as_jet(along(at, _LOG_EDGES))
-    count(work.products, work.calls)
-    if work.products * _USUAL_NODES / len(_LOG_EDGES) > _MOST_WORK:
-        raise TypeError("the integrand is too costly to enclose at every node")
+    affordable(partial(along, at, np.zeros(1)), _USUAL_NODES)
+    sample = as_jet(along(at, _LOG_EDGES))
     heights = np.abs([np.broadcast_to(side, sample.shape) for side in _sides(sample, list(sample.slopes))])
     heights = np.nan_to_num(heights / (heights.max(axis=1, keepdims=True) + 1e-300), nan=1)
     alive = np.flatnonzero((heights > 1e-120).swapaxes(0, 1).reshape(len(_LOG_EDGES), -1).any(axis=1))

@@ -20,6 +20,7 @@ from fuzzrel.propagation import derivatives, special
 from fuzzrel.uncertainty.cuts import Cut
 from fuzzrel.uncertainty.ranges import multiply
 
+_MOST_WORK = 2e8  # products of intervals
 _FLAT = Cut(np.zeros(()), np.zeros(()))
 
 
@@ -46,6 +47,16 @@ def count(products: float, calls: int = 1) -> None:
     if work := _WORK.get():
         work.products += products
         work.calls += calls
+
+
+def affordable(call: Callable[[], Any], repeats: int) -> Jet:
+    """Return the jet of a call, or refuse if so many like it would take a whole proof's budget."""
+    with Work() as work:
+        jet = as_jet(call())
+    count(work.products, work.calls)
+    if work.products * repeats > _MOST_WORK:
+        raise TypeError(f"it is too costly to enclose {repeats} times")
+    return jet
 
 
 class Jet(NDArrayOperatorsMixin):

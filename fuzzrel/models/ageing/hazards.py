@@ -10,7 +10,7 @@ import numpy as np
 from fuzzrel.errors import FuzzrelWarning
 from fuzzrel.models.core.sharing import Member
 from fuzzrel.models.lifetimes import Exponential, Lifetime, Weibull
-from fuzzrel.models.lifetimes.enclosures import moves, weighted
+from fuzzrel.models.lifetimes.enclosures import beyond_underflow, moves, weighted
 from fuzzrel.models.lifetimes.hazards import bare, exposure_at
 from fuzzrel.numerics import Array
 from fuzzrel.propagation.directions import EITHER, FALLING, agree
@@ -75,7 +75,7 @@ class Proportional(Derived):
     def _exposure_at(self, at: Point, t: Array) -> Array:
         factor, exposure = at(self.factor), bare(self.law)._exposure_at(at, t)
         if isinstance(exposure, Jet):
-            return factor * exposure
+            return factor * np.where(as_jet(factor).low < _SMALL_FACTOR, beyond_underflow(exposure), exposure)
         least, most = as_jet(factor).ends
         if np.any((lost := np.isnan(exposure)) & (most > 0) & (least < _SMALL_FACTOR)):
             at.inexact = True

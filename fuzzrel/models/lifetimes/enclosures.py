@@ -59,6 +59,12 @@ def exposure_of(survival: Any, failure: Any) -> Any:
     return compose(ends, [(survival, Cut(-1 / up[0], -1 / up[1]))])
 
 
+def beyond_underflow(exposure: Jet) -> Any:
+    """Keep of an infinite −ln R only that R has underflowed, for uses in which its true size still matters."""
+    lost = exposure.low == np.inf
+    return Jet(np.where(lost, 700, exposure.low), exposure.high, exposure.slopes).unsure(lost)
+
+
 def integral(law: Lifetime, at: Point, integrand: Callable[[Point, Any], Any], until: Any) -> Jet:
     """Enclose an integral over the ages of a law."""
     centre = centre_of(at)

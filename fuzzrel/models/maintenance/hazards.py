@@ -7,6 +7,7 @@ import copy
 import numpy as np
 
 from fuzzrel.models.lifetimes import Exponential, Gamma, Lifetime, Weibull
+from fuzzrel.models.lifetimes.enclosures import beyond_underflow
 from fuzzrel.models.lifetimes.hazards import bare, exposure_at
 from fuzzrel.numerics import Array
 from fuzzrel.propagation.inputs import Input, Point
@@ -47,8 +48,7 @@ def cumulative_hazard_at(life: Lifetime, at: Point, t: Array) -> Array:
     if isinstance(bare(life), Exponential | Weibull):
         return exposure
     if isinstance(exposure, Jet):
-        lost = exposure.low == np.inf
-        return Jet(np.where(lost, _DEEPEST, exposure.low), exposure.high, exposure.slopes).unsure(lost)
+        return beyond_underflow(exposure)
     if not np.any(lost := (exposure > _DEEPEST) & (t < np.inf)):
         return exposure
     last = last_age_at(life, at)

@@ -8,11 +8,13 @@ import numpy as np
 
 from fuzzrel.models.core.points import in_batches, pointwise
 from fuzzrel.models.lifetimes import Exponential, Gamma, as_lifetime
+from fuzzrel.models.lifetimes.enclosures import beyond_underflow
 from fuzzrel.models.random_rate.base import RandomRate
 from fuzzrel.models.renewal.races import Race
 from fuzzrel.numerics import Array, chunks
 from fuzzrel.propagation.directions import FALLING, RISING, through
 from fuzzrel.propagation.inputs import Point
+from fuzzrel.propagation.jets import Jet
 from fuzzrel.propagation.quantity import accepted
 from fuzzrel.solvers.quadrature import integral_over_time
 from fuzzrel.solvers.renewal.kernel import measure, mesh
@@ -61,6 +63,8 @@ class Frailty(RandomRate):
     def _exposure(self, at: Point, t: Array) -> Array:
         """Return H(t). A small factor outlasts the baseline's R; without a formula, the hazard is integrated."""
         exposure = self.baseline._exposure_at(at, t)
+        if isinstance(exposure, Jet):
+            return beyond_underflow(exposure)
         if not (far := np.isnan(exposure)).any():
             return exposure
 
