@@ -41,6 +41,8 @@ class BySlopes:
         ]
         if not columns or free_simplexes(scenario):
             return None
+        if quantity.steady and np.isinf(quantity.axes["time"]).any():
+            return None  # the engine asks again, for the long run and for the finite times
         with effort.limited(1, options.budget if options.tolerance else 0):
             signs = self._signs(scenario, low.min(axis=0), high.max(axis=0))
         rising = signs.rising[columns]

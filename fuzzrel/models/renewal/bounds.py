@@ -1,7 +1,7 @@
 """Bounds on the curve of a Markov renewal equation and on its slopes, on cells of time, over boxes of the inputs.
 
 A difference quotient Y of X = Q ∗ (gain + X) solves Y = δQ ∗ (gain + X) + Q ∗ Y, with X at one end of the step and
-Q at the other. So does one of the slope in time, with a forcing of its own. Each is enclosed by `tubes`.
+Q at the other. So does one of the slope in time, with a forcing of its own. Each is enclosed by `residuals`.
 """
 
 from __future__ import annotations
@@ -19,12 +19,14 @@ from fuzzrel.models.renewal.masses import UNDERFLOW, Way, by_ends, chosen, clock
 from fuzzrel.numerics import Array
 from fuzzrel.propagation.inputs import Point
 from fuzzrel.propagation.jets import Jet, as_jet
-from fuzzrel.solvers.renewal.tubes import Kernel, Measure, Move, Tube
+from fuzzrel.solvers.renewal.residuals import Forcing, Kernel, Move
+from fuzzrel.solvers.renewal.tubes import Measure, Tube, delayed
 
 if TYPE_CHECKING:
     from fuzzrel.models.renewal.races import Race
 
 _EARLY = np.append(2.0 ** np.arange(-200, -6, 4), 2.0 ** np.arange(-6, 0, 0.5))  # edges within the first cell
+_NEAR = np.arange(1, 24, 0.25)  # further edges, for a law that is short beside the others
 _MOST_JUMPS = 64  # of a curve whose slope in time is enclosed
 _SINGULAR = 1e6  # a density above this, for each cell's width, counts as unbounded
 
@@ -58,7 +60,8 @@ class Grid:
         self._gains = {move: gain[:, None, None] for move, gain in rewards.gains.items()}
         laws = list(dict.fromkeys(law for race in rewards.races for law in race.laws))
         nodes = self._step * np.arange(1, cells + 1)
-        self._edges = with_jumps(np.append(self._step * _EARLY, nodes), laws, at)
+        self._edges = with_jumps(np.union1d(self._step * np.append(_EARLY, _NEAR), nodes), laws, at)
+        self._flat = Tube(np.zeros(cells + 1), np.zeros(cells))
         self._widths = np.diff(self._edges, prepend=0)
         self._last = np.searchsorted(self._edges, nodes)
         self._first, self._cell = np.append(0, self._last[:-1] + 1), np.searchsorted(nodes, self._edges)
@@ -70,17 +73,18 @@ class Grid:
         self._states = list(dict.fromkeys(race.source for race in rewards.races))
         values, changes = defaultdict(list), defaultdict(list)
         for move, mass in zip(self._moves, self._masses, strict=True):
-            total = move.chance * move.way.cumulative()[:, self._last]
+            total = move.chance * move.way.cumulative()
             own = self._layers(total), self._layers(mass)
             values[move.key].append(self._measure(*(x[:, 0] for x in own), move.way.clock.smooth))
             if slopes and (total.slopes or mass.slopes):
                 changes[move.key].append(self._measure(*(x[:, 1:, None] for x in own), move.way.clock.smooth))
-        self._kernel = Kernel(self._states, {key: _sum(own) for key, own in values.items()})
+        moves = {key: _sum(own) for key, own in values.items()}
+        self._kernel = Kernel(self._states, moves, smooth=bool(self.continuous.all()))
         self._changes = {key: _sum(own) for key, own in changes.items()}
 
     def change(self) -> Array:
         """Bound X(t) − X(0−)."""
-        nothing = dict.fromkeys(self._states, Tube(np.zeros(self._cells + 1), np.zeros(self._cells)))
+        nothing = dict.fromkeys(self._states, Forcing(self._flat))
         return self._solved(nothing, nothing, self._gains)
 
     def slope(self) -> Array:
@@ -92,30 +96,40 @@ class Grid:
             for (state, time), height in jumps.items():
                 if state == move.way.target:
                     known[move.source].append(self._later(density, time) * height)
-        tubes = {state: Tube.between(*self._layers(_sum(terms))) for state, terms in known.items()}
-        values = {state: Tube(tube.nodes[0], tube.radius[0]) for state, tube in tubes.items()}
-        return self._solved(values, {state: Tube(x.nodes[1:], x.radius[1:]) for state, x in tubes.items()}, None)
+        values, changes = {}, {}
+        for state, terms in known.items():
+            low, high = self._layers(_sum(terms))
+            values[state] = Forcing(Tube.between(low[0], high[0]), area=self._area(state, self._kernel.moves))
+            changes[state] = Forcing(Tube.between(low[1:], high[1:]), area=self._area(state, self._changes))
+        return self._solved(values, changes, None)
 
-    @property
+    def _area(self, state: int, moves: Mapping[Move, Measure]) -> Measure | None:
+        """Return the measure whose density is the forcing of a state's slope, unless a move has an atom."""
+        own = [measure.scaled(self._gains[move] / self._step) for move, measure in moves.items() if move[0] == state]
+        return _sum(own) if own and self.continuous.all() else None
+
+    @functools.cached_property
     def continuous(self) -> Array:
         """Whether every move has a density, for each box."""
         pairs = zip(self._moves, self._masses, strict=True)
         return ~np.any([_notable(mass) & ~move.way.clock.smooth for move, mass in pairs], axis=(0, 2))
 
-    def _solved(self, known: dict[int, Tube], changes: dict[int, Tube], gains: Mapping[Move, Array] | None) -> Array:
+    def _solved(
+        self, known: Mapping[int, Forcing], changes: Mapping[int, Forcing], gains: Mapping[Move, Array] | None
+    ) -> Array:
         curves = self._kernel.solve(known, gains)
-        value = self._from_start(curves)[:, None]
-        if not self._slopes:
-            return value
-        changes, rest = dict(changes), Tube(np.zeros(self._cells + 1), np.zeros(self._cells))
-        for (source, target), measure in self._changes.items():
-            after = curves.get(target, rest).raised(np.zeros(()) if gains is None else gains[source, target])
-            changes[source] += measure.convolved(after)
-        slopes = self._from_start(self._kernel.solve(changes))
-        shape = (2, self._slopes, *value.shape[2:])
-        return np.concatenate(
-            [value, np.broadcast_to(slopes.reshape(2, *(1,) * (5 - slopes.ndim), *slopes.shape[1:]), shape)], axis=1
-        )
+        value = self._from_start(curves)
+        found = np.empty((2, 1 + self._slopes, *value.shape[1:]))
+        found[:, 0] = value
+        if self._slopes:
+            pushes = defaultdict(list)
+            for (source, target), measure in self._changes.items():
+                gain = np.zeros(()) if gains is None else gains[source, target]
+                if target in curves or gain.any():
+                    pushes[source].append((measure, curves.get(target, self._flat).raised(gain)))
+            forcing = {state: own._replace(pushes=pushes[state]) for state, own in changes.items()}
+            found[0, 1:], found[1, 1:] = self._from_start(self._kernel.solve(forcing))
+        return found
 
     def _from_start(self, curves: Mapping[int, Tube]) -> Array:
         shares = [(self._start[state], tube) for state, tube in curves.items() if self._start[state]]
@@ -131,13 +145,17 @@ class Grid:
         return found
 
     def _measure(self, total: Array, mass: Array, smooth: Array) -> Measure:
-        def variation(masses: Array) -> Array:
-            even = masses[..., self._cell] * (self._widths / self._step)
-            with_density = np.maximum(np.abs(mass[1] - even), np.abs(even - mass[0]))
-            apart = np.where(smooth, with_density, np.abs(mass).max(axis=0) + np.abs(even))
-            return np.add.reduceat(apart, self._first, axis=-1)
+        """Gather bounds on the distribution function and on the masses, from the finer cells of the laws.
 
-        return Measure.around(total[0], total[1], variation)
+        Between two edges, a difference of distribution functions rises and falls by no more than its variation.
+        """
+        masses = np.diff(total[..., self._last].mean(axis=0), prepend=0)
+        even = masses[..., self._cell] * (self._widths / self._step)
+        with_density = np.maximum(np.abs(mass[1] - even), np.abs(even - mass[0]))
+        variation = np.where(smooth, with_density, np.abs(mass).max(axis=0) + np.abs(even))
+        gap = np.abs(total - np.cumsum(even, axis=-1)).max(axis=0)
+        radius = np.maximum.reduceat((gap + delayed(gap) + variation) / 2, self._first, axis=-1)
+        return Measure(masses, radius, np.add.reduceat(variation, self._first, axis=-1))
 
     def _density(self, move: _Move, mass: Jet) -> Jet:
         """Return the range of a move's density on each cell, apart from the times at which it has an atom."""

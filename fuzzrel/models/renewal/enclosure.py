@@ -28,12 +28,14 @@ if TYPE_CHECKING:
 
 _MARGIN = 1e-7  # by which values are widened, relatively, so that they hold the solver's own as well
 _BAND = 16  # times within this factor of the latest share its cells
-_FEWEST_CELLS, _MOST_CELLS = 128, 2048
-_PER_SCATTER = 2  # cells for the scatter of the sharpest law
+_CELLS = (32, 64, 128, 192, 256, 384, 512, 768, 1024, 1536, 2048)
+_FEWEST_CELLS = 128  # unless the process is large
+_PER_SCATTER = 1.5  # cells for the scatter of the sharpest law
 _MOST_ENTRIES = 2**19  # cells × moves × columns × slopes of one tile
 _AT_ONCE = 2**17  # of those entries, in one batch
-_ENTRIES_PER_BOX = 40  # of smaller tiles, for each box of the budget
+_ENTRIES_PER_BOX = 48  # of smaller tiles, for each box of the budget
 _FEW_TIMES = 8  # more make a curve, along which some slope is bound to change its sign
+_NESTED = 8  # boxes within each other that are charged as one
 _KEPT = 2**22  # numbers in the bounds of earlier tiles
 _PRICE, _SOLVER_PRICE = 150, 4e6  # products of intervals that take as long as one entry, and as one plain solution
 
@@ -83,13 +85,17 @@ class Enclosure:
             if (late == 0).any() and (start := self._at_start(boxes, form)) is not None:
                 found[..., late == 0], left = start[..., place[late == 0]], late > 0
             while left.any():
-                end = 2 ** (math.ceil(4 * math.log2(max(late[left].max(), 1e-100)) + 1e-9) / 4)
+                end = 2 ** (math.ceil(8 * math.log2(max(late[left].max(), 1e-100)) + 1e-9) / 8)
                 rows = np.flatnonzero(left & ((late > end / _BAND) | (end < 1e-99)))
                 found[..., rows] = self._in_band(boxes, place[rows], early[rows], late[rows], form, end)
                 left[rows] = False
         shape = np.broadcast_shapes(boxes.place.shape, time.shape)
         found = np.moveaxis(found[:, :, self._column.ravel()], 2, -1).reshape(2, -1, *shape, len(self._signs))
         found = np.where(self._signs > 0, found, np.where(self._signs < 0, -found[::-1], 0))
+        if boxes.place.shape == time.shape and len(np.unique(time.high)) > _FEW_TIMES:
+            # A proof would place a point of its own in each box for each time, by these slopes, and solve there.
+            open_ = (found[0, 1:] < 0) & (found[1, 1:] > 0)
+            found[0, 1:][open_], found[1, 1:][open_] = -np.inf, np.inf
         partials = [(jet[..., None], Cut(*found[:, 1 + side])) for side, jet in enumerate(boxes.moving)]
         if time.slopes:
             partials.append((time[..., None], self._pace(boxes, Jet(time.low, time.high), form)))
@@ -143,8 +149,7 @@ class Enclosure:
             new = sum(key not in self._kept for key in _keys(boxes, low, high, form, end, cells))
             return len(spans) <= _FEW_TIMES and (not new or effort.granted(new * entries / _ENTRIES_PER_BOX))
 
-        if len(spans) <= _FEW_TIMES:  # the proof will solve the equation in each box
-            count(_SOLVER_PRICE * outermost(low, high).sum())
+        count((_PRICE * entries + _SOLVER_PRICE) * max(len(outermost(low, high)[0]), len(low) // _NESTED))
         return boxes.covered(low, high, asked, bounds, affords)[..., place, span]
 
     def _cells(self, boxes: Boxes, low: Array, high: Array, end: float) -> tuple[int, int]:
@@ -152,15 +157,16 @@ class Enclosure:
         at, wanted = boxes.centre(low.min(axis=0), high.max(axis=0)), float(_FEWEST_CELLS)
         laws = dict.fromkeys(law for race in self._races for law in race.laws)
         ranges = boxes.ranges(low, high).at
-        share = 1 if any(moves(ranges, law.inputs) for law in laws) else 1 / 4  # finer where the laws add no doubt
+        share = 1 / 2 if any(moves(ranges, law.inputs) for law in laws) else 1 / 8  # finer where the laws add no doubt
         for law in laws:
             scatters = [float(np.min(scatter)) for _, scatter in law.clusters_at(at)]
             scatters += [jump * share for jump in law.jumps_at(at, end)[:8].tolist()]
             wanted = max([wanted, *(_PER_SCATTER * end / scatter for scatter in scatters if scatter > 0)])
         each = len(self._rewards.gains) * self._width * (1 + len(boxes.moving))
-        if (most := min(_MOST_CELLS, _MOST_ENTRIES / each)) < _FEWEST_CELLS / 4:
+        if (most := _MOST_ENTRIES / each) < _CELLS[0]:
             raise TypeError("the process is too large to enclose")
-        cells = 2 ** min(math.ceil(math.log2(min(wanted, most))), math.floor(math.log2(most)))
+        allowed = [cells for cells in _CELLS if cells <= most]
+        cells = next((cells for cells in allowed if cells >= wanted), allowed[-1])
         return cells, cells * each
 
     def _tiles(self, boxes: Boxes, low: Array, high: Array, form: Form, end: float, cells: int) -> Array:
@@ -178,7 +184,6 @@ class Enclosure:
                 grid = Grid(self._rewards, at, len(rows), len(sides), end, cells)
                 own[:, [0, *(1 + sides)]] = grid.slope() if form == "slope" else grid.change()
             found |= {keys[row]: own[..., index, :] for index, row in enumerate(rows.tolist())}
-        count(_PRICE * entries * len(new) + entries * len(keys))
         size = 2 * (1 + len(boxes.moving)) * self._width * cells
         if sum(own.size for own in self._kept.values()) + size * len(new) > _KEPT:
             self._kept.clear()

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import warnings
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from functools import cached_property
 from typing import Any
 
@@ -13,6 +13,7 @@ import numpy as np
 
 from fuzzrel.errors import FuzzrelWarning, ModelError
 from fuzzrel.models.core.points import pointwise
+from fuzzrel.models.lifetimes import Lifetime
 from fuzzrel.models.lifetimes.enclosures import moves
 from fuzzrel.models.renewal.calendars import sure_moves
 from fuzzrel.models.renewal.enclosure import Enclosure
@@ -21,7 +22,8 @@ from fuzzrel.numerics import Array, finite
 from fuzzrel.propagation import effort
 from fuzzrel.propagation.inputs import Input, Point
 from fuzzrel.propagation.jets import Jet, as_jet
-from fuzzrel.propagation.quantity import NEGLIGIBLE
+from fuzzrel.propagation.quantity import NEGLIGIBLE, variables_of
+from fuzzrel.solvers.renewal.kernel import Mesh, panels
 from fuzzrel.solvers.renewal.solution import Form, Solution
 from fuzzrel.solvers.renewal.timetable import Timetable
 
@@ -57,7 +59,7 @@ class Equation:
     _solutions: dict[Any, Solution | Timetable] = field(default_factory=dict, repr=False)
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "_enclosure"} | {"_solutions": {}}
+        return {own.name: getattr(self, own.name) for own in fields(self)} | {"_solutions": {}}
 
     def __call__(self, at: Point, t: Array, form: Form = "value", *, strict: bool = False) -> Array:
         """Return X, or its slope or integral, with the columns along a new last axis. Time inf is the long run.
@@ -103,6 +105,23 @@ class Equation:
         if endless.all():
             return as_jet(last) + np.zeros((*t.shape, 1))
         return np.where(endless[..., None], last, self._enclosure(at, np.where(endless, t.low[~endless][0], t), form))
+
+    def panels(self, law: Lifetime, at: Point, early: float, end: float) -> tuple[Mesh, bool]:
+        """Return the mesh of a law, which serves every point that gives it the same inputs."""
+        values = {
+            key: value for use in law.inputs for key in variables_of(use) if (value := at.values.get(key)) is not None
+        }
+        key = (law, early, end, *((variable, float(value)) for variable, value in values.items()))
+        if key not in self._meshes:
+            if len(self._meshes) >= 4 * _KEPT:
+                self._meshes.clear()
+            found, finished = panels(law, own := Point(values), early, end)
+            self._meshes[key] = found, finished and not own.inexact
+        return self._meshes[key]
+
+    @cached_property
+    def _meshes(self) -> dict[Any, tuple[Mesh, bool]]:
+        return {}
 
     def _solution(self, point: Point) -> Solution | Timetable:
         key = tuple((variable, float(value)) for variable, value in point.values.items())

@@ -46,6 +46,7 @@ from fuzzrel.propagation.inputs import Input, Point
 from fuzzrel.propagation.jets import Jet
 from fuzzrel.propagation.quantity import time_axis
 from fuzzrel.propagation.result import Result
+from fuzzrel.propagation.slopes import BySlopes
 from fuzzrel.solvers.markov.chain import Chain
 from fuzzrel.solvers.markov.two_states import shares, two_states
 from fuzzrel.solvers.renewal.solution import Form
@@ -318,6 +319,11 @@ class RenewalProcess(Item):
     def _known(self, inputs: Mapping[Input, Direction], steady: Mapping[Input, Direction] | None = None) -> Knowledge:
         simplexes = [simplex for law in self._laws for simplex in law.simplexes]
         return Knowledge(inputs, steady or {}, simplexes, frozenset(use for law in self._laws for use in law.assumes))
+
+    def _answer(
+        self, name: str, function: Callable[..., Any], known: Knowledge, axes: Mapping[str, Array], **more: Any
+    ) -> Result:
+        return super()._answer(name, function, known, axes, **{"bounder": BySlopes(), **more})
 
     def _renewal(
         self,

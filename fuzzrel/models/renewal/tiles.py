@@ -16,7 +16,9 @@ from fuzzrel.propagation.quantity import variables_of
 
 _LEVEL = 1e-8  # a change over a tile below this share of the value needs no sign
 _MOST_COMPARED = 512  # boxes among which the outermost are sought
-_OWN_TILES = 24  # inner boxes that are also enclosed on their own, where the tiles leave a sign in doubt
+_MOST_ROOTS = 48  # boxes that are enclosed on their own
+_WEAK = 0.25  # share of the greatest effect of a side
+_VAGUE = 2  # a tile on which the slopes are this many times too vague is halved twice
 _MOST_SPLIT = 128  # tiles in one round
 Bounds: TypeAlias = Callable[[Array, Array], Array]
 Affords: TypeAlias = Callable[[Array, Array], bool]
@@ -62,32 +64,31 @@ class Boxes:
 
         Bounds have the axes (end, value and then each slope, column, box, time). `asked` marks the times of each box.
         """
-        if len(low) > _MOST_COMPARED:
-            return bounds(low, high)
-        outer = outermost(low, high)
-        owner = _holds(low, high)[outer].argmax(axis=0)
-        wanted = (owner == np.arange(outer.sum())[:, None]) @ asked
-        tiles = _Tiles(low[outer], high[outer], np.arange(len(wanted)), bounds(low[outer], high[outer]))
-        tiles = _refined(tiles, wanted, bounds, affords)
+        roots = outermost(low, high)
+        owner = _holds(*roots, low, high).argmax(axis=0)
+        wanted = (owner == np.arange(len(roots[0]))[:, None]) @ asked
+        tiles = _refined(_Tiles(*roots, np.arange(len(wanted)), bounds(*roots)), wanted, bounds, affords)
         found = np.empty((*tiles.bounds.shape[:3], *asked.shape))
         for box, (least, most) in enumerate(zip(low, high, strict=True)):
             meets = (tiles.owner == owner[box]) & ((tiles.low <= most) & (tiles.high >= least)).all(axis=1)
             own = tiles.bounds[..., meets, :]
             found[0, ..., box, :], found[1, ..., box, :] = own[0].min(axis=-2), own[1].max(axis=-2)
-        inner = np.flatnonzero(~outer & (_doubt(found, high - low, asked) > 0).any(axis=1))
-        if 0 < len(inner) <= _OWN_TILES:
+        inner = np.flatnonzero((_doubt(found, high - low, asked) > 0).any(axis=1))
+        if 0 < len(inner) <= _MOST_ROOTS and affords(low[inner], high[inner]):
             own, shared = bounds(low[inner], high[inner]), found[..., inner, :]
             found[..., inner, :] = np.maximum(own[0], shared[0]), np.minimum(own[1], shared[1])
         return found
 
 
-def outermost(low: Array, high: Array) -> Array:
-    """Mark those of some distinct boxes that lie in no other."""
-    return _holds(low, high).sum(axis=0) == 1 if len(low) <= _MOST_COMPARED else np.ones(len(low), dtype=bool)
+def outermost(low: Array, high: Array) -> tuple[Array, Array]:
+    """Return those of some distinct boxes that lie in no other, or the hull of all if they are many."""
+    if len(low) <= _MOST_COMPARED and (outer := _holds(low, high, low, high).sum(axis=0) == 1).sum() <= _MOST_ROOTS:
+        return low[outer], high[outer]
+    return low.min(axis=0)[None], high.max(axis=0)[None]
 
 
-def _holds(low: Array, high: Array) -> Array:
-    return ((low[:, None] <= low) & (high[:, None] >= high)).all(axis=2)
+def _holds(least: Array, most: Array, low: Array, high: Array) -> Array:
+    return ((least[:, None] <= low) & (most[:, None] >= high)).all(axis=2)
 
 
 class _Tiles(NamedTuple):
@@ -102,18 +103,16 @@ def _refined(tiles: _Tiles, wanted: Array, bounds: Bounds, affords: Affords) -> 
     whole = tiles.high - tiles.low
     while True:
         widths = tiles.high - tiles.low
-        doubt = _doubt(tiles.bounds, widths, wanted[tiles.owner])
+        doubt = _doubt(tiles.bounds, widths, wanted[tiles.owner], whole[tiles.owner])
         split = np.flatnonzero((doubt > 0).any(axis=1))
-        if not 0 < len(split) <= _MOST_SPLIT:
+        if not 0 < len(split) <= _MOST_SPLIT or np.isinf(doubt).any():  # a jump that moves does so in every tile
             return tiles
-        shares = np.nan_to_num(widths / whole[tiles.owner])[split, : doubt.shape[1]]
-        side = np.where(np.isinf(doubt[split]).any(axis=1, keepdims=True), shares, doubt[split]).argmax(axis=1)
-        low, high = np.tile(tiles.low[split], (2, 1)), np.tile(tiles.high[split], (2, 1))
-        rows, middle = np.arange(len(split)), (tiles.low + widths / 2)[split, side]
-        high[rows, side] = low[rows + len(split), side] = middle
+        low, high, parents = _halved(
+            tiles, split, doubt, _vagueness(tiles.bounds, widths, wanted[tiles.owner]) > _VAGUE
+        )
         if not affords(low, high):
             return tiles
-        kept, parents = np.setdiff1d(np.arange(len(widths)), split), np.tile(split, 2)
+        kept = np.setdiff1d(np.arange(len(widths)), split)
         own, before = bounds(low, high), tiles.bounds[..., parents, :]
         own = np.array([np.maximum(own[0], before[0]), np.minimum(own[1], before[1])])
         tiles = _Tiles(
@@ -124,11 +123,33 @@ def _refined(tiles: _Tiles, wanted: Array, bounds: Bounds, affords: Affords) -> 
         )
 
 
-def _doubt(bounds: Array, widths: Array, asked: Array) -> Array:
+def _halved(tiles: _Tiles, split: Array, doubt: Array, twice: Array) -> tuple[Array, Array, Array]:
+    """Return the pieces of the tiles `split`, some of which are halved `twice`, and the tile that each came from."""
+    low, high, doubt, parents = tiles.low[split], tiles.high[split], doubt[split], split
+    for due in (np.ones(len(twice), dtype=bool), twice):
+        rows = np.flatnonzero(due[parents])
+        side, twins = doubt[rows].argmax(axis=1), len(parents) + np.arange(len(rows))
+        doubt[rows, side] /= 2
+        low, high, doubt, parents = (np.concatenate([own, own[rows]]) for own in (low, high, doubt, parents))
+        high[rows, side] = low[twins, side] = (low[rows, side] + high[rows, side]) / 2
+    return low, high, parents
+
+
+def _vagueness(bounds: Array, widths: Array, asked: Array) -> Array:
+    """Return for each box the spread of the slopes beside their middles, where that is greatest."""
+    least, most = bounds[:, 1:] * widths.T[: bounds.shape[1] - 1, None, :, None]
+    ratio = (most - least).sum(axis=0) / (np.abs(most + least).sum(axis=0) + 1e-300)
+    return np.where(asked, ratio, 0).max(axis=(0, 2))
+
+
+def _doubt(bounds: Array, widths: Array, asked: Array, whole: Array | None = None) -> Array:
     """Return for each box and side the width times the spread of the slope, at the times at which a sign is open."""
     least, most = bounds[:, 1:]
     sides = widths.T[: len(least), None, :, None]
     spread = np.where(sides > 0, (most - least) * sides, 0)
     size = np.abs(bounds[:, 0]).min(axis=0)
-    open_ = ((least < 0) & (most > 0) & (spread > _LEVEL * np.where(np.isfinite(size), size, 0))).any(axis=0) & asked
-    return np.where(open_, spread, 0).sum(axis=(1, 3)).T
+    open_ = (least < 0) & (most > 0) & (spread > _LEVEL * np.where(np.isfinite(size), size, 0))
+    if whole is not None:  # a weak side is better left until the others have shrunk to their ends
+        reach = np.maximum(-least, most) * whole.T[: len(least), None, :, None]
+        open_ &= ~(reach < _WEAK * reach.max(axis=0, initial=0))
+    return np.where(open_.any(axis=0) & asked, spread, 0).sum(axis=(1, 3)).T

@@ -33,7 +33,7 @@ class Band:
 
     def __init__(self, solution: Solution, low: float) -> None:
         self.solution, self.high = solution, 4 * low
-        self.knots, breaks, self.noise = mesh(solution.laws, solution.at, low, 4.5 * low)
+        self.knots, breaks, self.noise = mesh(solution.laws, solution.at, low, 4.5 * low, solution.equation.panels)
         nodes, weights = solution.weights(self.knots)
         longest, moves, self.blur = self._pace(nodes / low, weights)
         self.rounding = _ROUNDING * moves

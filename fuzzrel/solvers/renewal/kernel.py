@@ -7,8 +7,8 @@ density may be infinite at 0 or missing altogether, and a fixed duration is foun
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
-from typing import Any, NamedTuple, Protocol
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple, Protocol, TypeAlias
 
 import numpy as np
 from numpy.polynomial import legendre
@@ -73,20 +73,29 @@ class Mesh(NamedTuple):
     """The absolute error of the tails, where a law's small probabilities are lost in rounding."""
 
 
-def mesh(laws: Sequence[Law], at: Any, early: float, end: float) -> Mesh:
-    """Cut time up to `end` into panels. The probability of ringing by the time `early` keeps its relative accuracy."""
+Panels: TypeAlias = Callable[[Any, Any, float, float], tuple[Mesh, bool]]
+
+
+def panels(law: Law, at: Any, early: float, end: float) -> tuple[Mesh, bool]:
+    """Return the mesh of one law, and whether it met the tolerance."""
     doubling = end * 0.5 ** np.arange(math.ceil(math.log2(end / early)) + 90, -1, -1)
+    failure = np.broadcast_to(law.tails_at(at, np.append(0, doubling))[1], len(doubling) + 1)
+    floor = 1e-16 * failure[np.searchsorted(doubling, early) + 1] + 1e-30 * failure[-1] + 1e-290
+    for relative, noise, most in _ATTEMPTS:
+        start = max(np.count_nonzero(failure[1:] - failure[0] <= 100 * floor + noise) - 1, 0)
+        own, finished = _refined(law, at, doubling[start:], relative, floor + noise, most)
+        if finished:
+            break
+    return own._replace(noise=noise), finished
+
+
+def mesh(laws: Sequence[Law], at: Any, early: float, end: float, panels: Panels = panels) -> Mesh:
+    """Cut time up to `end` into panels. The probability of ringing by the time `early` keeps its relative accuracy."""
     found = []
     for law in laws:
-        failure = np.broadcast_to(law.tails_at(at, np.append(0, doubling))[1], len(doubling) + 1)
-        floor = 1e-16 * failure[np.searchsorted(doubling, early) + 1] + 1e-30 * failure[-1] + 1e-290
-        for relative, noise, most in _ATTEMPTS:
-            start = max(np.count_nonzero(failure[1:] - failure[0] <= 100 * floor + noise) - 1, 0)
-            own, finished = _refined(law, at, doubling[start:], relative, floor + noise, most)
-            if finished:
-                break
+        own, finished = panels(law, at, early, end)
         at.inexact |= not finished
-        found.append(own._replace(noise=noise))
+        found.append(own)
     knots = np.unique(np.concatenate([[0, end], *(own.knots for own in found)]))
     breaks = {time for own in found for time in own.breaks.tolist()}
     breaks -= {rounded for time in breaks if (rounded := _rounded(time)) != time}  # a corner that is another's jump

@@ -16,7 +16,7 @@ import numpy as np
 from fuzzrel.errors import LimitError, ModelError
 from fuzzrel.numerics import Array
 from fuzzrel.solvers.renewal.band import Band
-from fuzzrel.solvers.renewal.kernel import Race, measure
+from fuzzrel.solvers.renewal.kernel import Mesh, Race, measure
 
 MOST_STATES = 200
 Form: TypeAlias = Literal["value", "slope", "integral"]
@@ -34,6 +34,7 @@ class Equation(Protocol):
     def limit(self) -> Callable[[Any], tuple[Array, Array]]: ...
     @property
     def races(self) -> Sequence[Race]: ...
+    def panels(self, law: Any, at: Any, early: float, end: float) -> tuple[Mesh, bool]: ...
 
 
 class Solution:
