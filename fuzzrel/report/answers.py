@@ -15,6 +15,7 @@ from fuzzrel.report.sketches import Sketch, is_dear, is_searched
 LEVELS = np.arange(11) / 10  # the stops of the slider
 _SIMULATED_LEVELS = np.linspace(0, 1, 5)
 _MOST_CELLS = 4
+_MOST_IN_FULL = 400  # searched inputs, beyond which the stops get a part of the budget
 _COUNTED = ("second", "minute", "hour", "day", "week", "month", "year", "cycle")
 _WORDS = {
     "lolp": "loss of load probability (LOLP)",
@@ -62,12 +63,19 @@ def at_stops(result: Result) -> Bounds:
 
 
 def _frugal(result: Result) -> Result:
-    """Return the result as it is if it is proved. Otherwise further levels would use up the whole budget too."""
-    if result.samples or result.proved:
+    """Return the result, in a form whose further levels do not cost many times those that are known."""
+    if result.samples:
         return result
+    if result.proved:
+        large = len(result._space.uncertain) > _MOST_IN_FULL and is_searched(result)
+        return _with_budget(result, result._options.budget // 8 + 1) if large else result
     if is_dear(result) or (is_searched(result) and not result._space.quantity.rugged):
         return Sketch(result)
-    twin = result.with_options(budget=1)
+    return _with_budget(result, 1)
+
+
+def _with_budget(result: Result, budget: int) -> Result:
+    twin = result.with_options(budget=budget)
     twin._known = dict(result._known)
     return twin
 

@@ -147,7 +147,11 @@ class _Report:
             name, unit = words(result.name), self.opened.unit(result.name)
             label = f"{name} ({unit})" if unit else name
             if not result.crisp:
-                yield self._plot(f"The {name} {answers.when(now, self.opened.time_unit)}".strip(), _drawn(now), label)
+                yield self._plot(
+                    f"The {name} {answers.when(now, self.opened.time_unit)}".strip(),
+                    _drawn(self._as_answered(now)),
+                    label,
+                )
             if math.prod(now.shape) <= _MOST_CURVES and (curve := _over_time(result, extend=index < 2)) is not None:
                 try:
                     values = curve.nominal()
@@ -156,6 +160,15 @@ class _Report:
                 except FuzzrelError:
                     if curve._space is result._space:  # only times of our own choosing may have no answer
                         raise
+
+    def _as_answered(self, result: Result) -> Result:
+        """Return the headline that is this same value, if there is one, as it knows more levels."""
+        for known in (answer.result for answer in self.answers if not result.shape):
+            own, other = result._space, known._space
+            same = own.quantity.function is other.quantity.function and own.changes == other.changes
+            if same and (known.name, known.axes, known._options) == (result.name, result.axes, result._options):
+                return known
+        return result
 
     def diagrams(self) -> list[page.Figure]:
         """Draw the model, unless it has drawn its own stages."""
@@ -211,7 +224,9 @@ class _Report:
                 if axis.get_label_text() in names:
                     axis.set_label_text(literal(names[axis.get_label_text()]))
 
-        return page.figure(caption + _SKETCHED if isinstance(result, Sketch) else caption, draw)
+        known = result._known.keys() >= set(answers.LEVELS.tolist())
+        sketched = isinstance(result, Sketch) and not (known and result.proved)
+        return page.figure(caption + _SKETCHED if sketched else caption, draw)
 
 
 def _pinched_in_full(result: Result) -> list[dict[str, Any]]:
