@@ -189,7 +189,7 @@ def _kept(store: dict[Hashable, _Kept], key: Hashable, make: Callable[[], _Kept]
 def _digest(*arrays: Array) -> bytes:
     from hashlib import sha256
 
-    return b"".join(sha256(np.ascontiguousarray(array)).digest() for array in arrays)
+    return b"".join(sha256(np.ascontiguousarray(array).data).digest() for array in arrays)
 
 
 def _columns(vectors: Array, shape: tuple[int, ...]) -> Array:

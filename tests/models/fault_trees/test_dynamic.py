@@ -192,3 +192,14 @@ def test_like_named_modules_of_an_event_tree_are_not_merged():
 def test_a_plain_probability_cannot_wait_in_a_sequence():
     with pytest.raises(fr.ModelError, match="cannot wait in a seq"):
         fr.FaultTree({"top": "B", "order": "seq(A, B)"}, {"A": fr.Exponential(2e-3), "B": 0.1})
+
+
+def test_a_large_module_is_proved_and_encloses_its_corners(data):
+    risk = fr.load(data / "galileo" / "mcs.2-1-3-false.dft", spread=0.2).top_event(0.1)
+    found, rng = risk.bounds(0), random.Random(0)
+    assert found.proved
+    uncertain = {name: value.cut(0) for name, value in risk.parameters.items() if not isinstance(value, float)}
+    for _ in range(4):
+        assert (
+            found.lower < float(risk.given({name: rng.choice(ends) for name, ends in uncertain.items()})) < found.upper
+        )

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections import Counter
-from dataclasses import replace
 
 import numpy as np
 
@@ -42,8 +41,7 @@ def by_modules(logic: Logic, scenario: Scenario, low: Array, high: Array, option
     found, solved = {}, {}
     for module in modules:
         columns = [column for column, variable in enumerate(variables) if variable in own[module]]
-        risk = replace(module.unreliability(0)._space.quantity, axes=quantity.axes)
-        part = Scenario(risk, [variables[column] for column in columns], scenario.fixed)
+        part = Scenario(module.risk(quantity.axes), [variables[column] for column in columns], scenario.fixed)
         key = (module.signature(part), low[:, columns].tobytes(), high[:, columns].tobytes())
         if key not in solved:
             solved[key] = extremes(part, low[:, columns], high[:, columns], options)

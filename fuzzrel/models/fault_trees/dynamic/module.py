@@ -5,12 +5,14 @@ from __future__ import annotations
 import itertools
 import math
 from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property, lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from fuzzrel.errors import LimitError
+from fuzzrel.models.chains.measured import Linked, Measured
 from fuzzrel.models.core.part import Markov
 from fuzzrel.models.core.points import in_batches, pointwise
 from fuzzrel.models.core.sharing import Member
@@ -22,15 +24,17 @@ from fuzzrel.propagation.directions import FALLING, RISING, UNKNOWN, through
 from fuzzrel.propagation.inputs import Input, Point, Variable
 from fuzzrel.propagation.jets import Jet, as_jet, compose, count
 from fuzzrel.propagation.problem import Ranges, Scenario
+from fuzzrel.propagation.quantity import Quantity
 from fuzzrel.solvers.convolution.steps import flat
 from fuzzrel.solvers.markov.chain import Chain
 from fuzzrel.solvers.markov.enclosure import enclose
 from fuzzrel.solvers.markov.explore import explore
+from fuzzrel.solvers.markov.measure import Measure, Rated, Terms
 from fuzzrel.uncertainty.cuts import Cut
 
 MOST_STATES = 200_000
 MOST_ON_DEMAND = 12
-_MOST_ENCLOSED = 200_000  # moves × states³; the bounds of a larger chain are searched for and not proved
+_MOST_ENCLOSED = 200_000  # moves × states³; a larger chain is enclosed without its slopes
 _CELLS = 2**22
 
 
@@ -110,6 +114,13 @@ class DynamicModule(Lifetime):
         )
         return self._shape, tuple(way for law in self._laws for way in law.inputs.values()), tuple(values)
 
+    def risk(self, axes: Mapping[str, Array]) -> Quantity:
+        """Return the probability of failure by a time. That of a large chain has its adjoint gradient."""
+        risk = replace(self.unreliability(0)._space.quantity, axes=axes)
+        if self._on_demand or not self._failure.linked.large:
+            return risk
+        return replace(risk, function=self._failure, enclosure=None, **self._failure.shortcuts)
+
     def markov(self) -> Markov | None:
         if not self._constant:
             return None
@@ -148,10 +159,14 @@ class DynamicModule(Lifetime):
 
     def _enclosed(self, at: Point, t: Array) -> tuple[Jet, Jet]:
         """Return the jets of the two probabilities over boxes."""
-        chain, rates = self._graph.chain, as_jet(self._rates_at(at))
+        chain = self._graph.chain
+        if self._on_demand:
+            raise TypeError("the first state is uncertain")
+        if len(chain.sources) * chain.size**3 > _MOST_ENCLOSED:
+            down = self._failure(at, t)
+            return 1 - down, down
+        rates = as_jet(self._rates_at(at))
         moves = [rates[..., move] for move in range(len(chain.sources))]
-        if len(moves) * chain.size**3 > _MOST_ENCLOSED or self._on_demand:
-            raise TypeError("the chain is too large to enclose")
         shape = np.broadcast_shapes(rates.shape[:-1], np.shape(t))
         ends = np.array([flat(np.maximum(end, 0), shape).T for end in rates.ends])
         count(30 * math.prod(shape) * len(moves) * chain.size**3)
@@ -188,17 +203,32 @@ class DynamicModule(Lifetime):
         except LimitError as error:
             raise error.located(field=self._name) from None
 
+    @cached_property
+    def _failure(self) -> Measured:
+        chain, events, dormant, _ = self._graph
+        rated = Rated(chain, Terms(chain.sources, np.ones(len(events)), 1 + events + len(self._laws) * dormant))
+        failed = Measure(rated, Terms.of(np.arange(chain.size) == 0))
+        return Measured(Linked(rated, self._factors_at, self._start_at), failed, (0, 1))
+
+    def _factors_at(self, at: Point) -> Array:
+        """Return 1, each event's rate in service, and then its rate as a spare."""
+        rates = self._event_rates_at(at)
+        paces = (at(use) if isinstance(use, Input) else use for use in self._dormancy)
+        return stack([1.0, *rates, *(rate * pace for rate, pace in zip(rates, paces, strict=True))])
+
     def _paces_at(self, at: Point) -> Array:
         factors = stack([at(use) if isinstance(use, Input) else use for use in self._dormancy])
         return np.where(self._graph.dormant, factors[..., self._graph.events], 1)
 
     def _rates_at(self, at: Point) -> Array:
+        return stack(self._event_rates_at(at))[..., self._graph.events] * self._paces_at(at)
+
+    def _event_rates_at(self, at: Point) -> list[Any]:
         for name, law in zip(self._events, self._laws, strict=True):
             if not (law.timeless or isinstance(law, Exponential)):
                 fix = f"has no constant rate, so the dynamic gate {self._name} has no exact answer; simulate the tree"
                 raise LimitError(name, None, fix)
-        rates = stack([law.rate_at(at) if isinstance(law, Exponential) else 0.0 for law in self._laws])
-        return rates[..., self._graph.events] * self._paces_at(at)
+        return [law.rate_at(at) if isinstance(law, Exponential) else 0.0 for law in self._laws]
 
     def _start_at(self, at: Point) -> Array:
         tails = (self._laws[number].tails_at(at, np.zeros(())) for number in self._on_demand)
