@@ -42,8 +42,13 @@ class Truncated:
     def quantity(self, axes: Mapping[str, Array], **more: Any) -> Quantity:
         """Describe it to the engine, and warn that it is no exact value."""
         logic = self._logic
-        text = f"{logic.name} is too large for an exact decision diagram, so a truncated one estimates its probability"
-        warnings.warn(f"{text} from below; the true value lies within the outer bounds", FuzzrelWarning, stacklevel=3)
+        _, least, most = self(Point(), np.asarray(self.times.max()))
+        text = (
+            f"{logic.name} is too large for an exact decision diagram, so a truncated one estimates its probability "
+            f"from below; at the most plausible inputs the truth is up to {float(most - least):.2g} above "
+            f"{float(least):.4g}. Outer bounds allow for that, and a sample of random inputs does not"
+        )
+        warnings.warn(text, FuzzrelWarning, stacklevel=3)
         own = {"gradient": self._lower.gradient, "enclosure": self._enclose, "bounder": self._bounds}
         quantity = logic.knowledge.quantity("top_event", self, axes, **own, **more)
         return over_calendars(quantity, logic.calendars) if np.isinf(self.times).any() else quantity

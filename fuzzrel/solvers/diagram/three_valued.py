@@ -34,7 +34,9 @@ class Workshop:
         room = capacity // 2 + 4
         self._pairs, self._mass = np.zeros((room, 6), dtype=np.int32), np.zeros(room)
         self._seen = np.zeros(1 << (2 * room).bit_length(), dtype=np.int32)
-        self._open, self._close = _compiled() if capacity >= _COMPILED_FROM else (_open, _close)
+        loops: Any = _compiled() if capacity >= _COMPILED_FROM else (_open, _close)
+        self._open: Callable[..., tuple[int, int]] = loops[0]
+        self._close: Callable[..., int] = loops[1]
 
     def variable(self, level: int, *, negated: bool) -> int:
         """Return the diagram of one variable."""
@@ -88,7 +90,7 @@ def _open(
     """
     count = np.ones(1, dtype=np.int64)
 
-    def ask(u: int, v: int, reach: float) -> int:
+    def ask(u: Any, v: Any, reach: float) -> int:
         u, v = min(u, v), max(u, v)
         if decisive in (u, v):
             return decisive
@@ -134,7 +136,7 @@ def _close(nodes: Any, pairs: Any, heads: Any, unique: Any, seen: Any, size: int
             high, low = np.int64(pairs[pair, 3]), np.int64(pairs[pair, 4])
             high = high if high >= 0 else np.int64(pairs[-high, 0])
             low = low if low >= 0 else np.int64(pairs[-low, 0])
-            node = high
+            node: Any = high
             if high != low:
                 slot = (high * 2654435761 + low * 40503 + (low * 2654435761 >> 15) + level * 97531) & (len(unique) - 1)
                 node = unique[slot]
