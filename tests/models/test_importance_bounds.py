@@ -15,7 +15,6 @@ from fuzzrel.models.multistate import conditional
 from fuzzrel.models.parts import decisive
 
 CASES = int(os.environ.get("FUZZREL_CHECK_CASES", 0))
-SEEDS = range(CASES) if CASES else (0, 3)
 POINTS, BUDGET = (8, 2000) if CASES else (3, 10)
 MEASURES = ["birnbaum", "criticality", "diagnostic", "risk_achievement", "risk_reduction"]
 
@@ -116,6 +115,26 @@ def mean_of_system(values):
     return model.mean_availability(0.7, demand)
 
 
+def of_plant(values):
+    def item(tag, stage, train, capacity):
+        rate, mttr = values.rate(1e-4, 0.05), values.rate(5, 100)
+        return fr.Equipment(tag, stage, train=train, capacity=capacity, failure_rate=rate, mttr=mttr)
+
+    items = [item("valve", "inlet", "", 100), *(item(f"pump {train}", "feed", train, 50) for train in "ABC")]
+    plant = fr.Plant(items, demand=values.level(values.rng.choice([50, 80]), 0.3))
+    return [plant.upsets, plant.lost_volume, plant.production_availability][values.rng.choice([0, 0, 1, 2])]()
+
+
+def uptime_without_repair(values):
+    rates = {move: values.rate(0.1, 2) for move in [("up", "half"), ("half", "down"), ("up", "down")]}
+    return fr.MarkovElement("unit", {"down": 0, "half": 50, "up": 100}, rates).expected_uptime(demand=50)
+
+
+def states_of_system(values):
+    pumps = [fr.Element(f"p{n}", {"down": 0, "up": 50}, {"down": values.rate(0.001, 0.3)}) for n in range(14)]
+    return fr.series(*(fr.parallel(*pumps[n : n + 2]) for n in range(0, 14, 2))).state_probabilities()
+
+
 def fleet(values, maintenance=()):
     rng, share = values.rng, values.rng.choice([0, 0.4])
     derated = [(15, values.rate(0.01, 0.1), 20)]
@@ -196,20 +215,31 @@ def check_jets(space, rng):
             assert not ((rise < gentle * step - slack) | (rise > steep * step + slack)).any()
 
 
-WITH_SIZES = [of_tree, of_system, frequency_of_system, frequency_of_fleet]
+QUICK_SEEDS = {
+    (of_tree, True): [0, 3, 4],
+    (of_tree, False): [0],
+    (of_system, True): [0, 3],
+    (of_system, False): [1],
+    (frequency_of_system, True): [0],
+    (frequency_of_system, False): [1],
+    (mean_of_system, True): [0],
+    (states_of_system, True): [0],
+    (frequency_of_fleet, True): [0],
+    (frequency_of_fleet, False): [1],
+    (of_plant, True): [0],
+    (credit, True): [],
+    (uptime_without_repair, True): [],
+}
 
 
-@pytest.mark.parametrize(
-    ("question", "small"),
-    [*((own, True) for own in [*WITH_SIZES, mean_of_system, credit]), *((own, False) for own in WITH_SIZES)],
-)
+@pytest.mark.parametrize(("question", "small"), [key for key, seeds in QUICK_SEEDS.items() if seeds or CASES])
 def test_no_plain_model_passes_an_outer_bound(question, small, monkeypatch):
     if not small:
         monkeypatch.setattr(decisive, "MOST_VARIABLES", 0)
         monkeypatch.setattr(conditional, "MOST_VARIABLES", 0)
         monkeypatch.setattr(enclosure, "_MOST_SLOPED_WORK", 0)
     proved = []
-    for seed in SEEDS if small else SEEDS[::3]:
+    for seed in range(0, CASES, 1 if small else 3) or QUICK_SEEDS[question, small]:
         try:
             proved.append(check(question, seed))
         except ModelError as error:

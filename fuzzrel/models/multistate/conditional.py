@@ -7,8 +7,7 @@ probability of a formula, with narrow slopes. Any other gets ranges without slop
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
-from functools import partial
-from itertools import pairwise
+from itertools import pairwise, product
 from typing import TYPE_CHECKING, Any, NamedTuple
 from weakref import WeakKeyDictionary
 
@@ -19,7 +18,7 @@ from fuzzrel.models.core.averages import LONG_RUN
 from fuzzrel.models.core.wiring import Wiring
 from fuzzrel.models.multistate.losses import levels_of
 from fuzzrel.models.multistate.measure import Measure, _Batch, _ranges
-from fuzzrel.models.parts.decisive import MOST_VARIABLES, Chances, Held, Outcome, Turn, leading
+from fuzzrel.models.parts.decisive import MOST_VARIABLES, Chances, Held, Outcome, Turn
 from fuzzrel.models.parts.ratios import Stakes, of_event, within
 from fuzzrel.numerics import Array
 from fuzzrel.propagation.derivatives import ONE
@@ -35,6 +34,7 @@ if TYPE_CHECKING:
 
 _MOST_TERMS = 4000  # pairs of levels in the generating function, each of which becomes a gate
 _MOST_THRESHOLDS = 12  # levels at which the worth steps
+_ELEMENT_CALLS = 15  # calls on intervals for an element, for each pair of its states
 _MOST_KEPT = 64  # sets of performances
 _ROUNDING = 1e-15  # of a probability that is 1 less the others
 _KNOWN: WeakKeyDictionary[MultiState, dict[bytes, _Thresholds | None]] = WeakKeyDictionary()
@@ -46,6 +46,7 @@ class Odds:
     def __init__(self, element: BaseElement, at: Point, time: Array) -> None:
         self._element, self._at, self._time = element, at, time
         self.ends, tails = _ranges(element, at, time)
+        count(0, _ELEMENT_CALLS * len(element.states) ** 2)
         self._tails = [None, *(tails or [None] * (len(element.states) - 1)), None]
 
     def between(self, first: int, stop: int) -> Jet:
@@ -124,11 +125,24 @@ class _Thresholds:
         self.levels = np.array(sorted(terms))[:, 0]
         self._terms = [terms[level] for level in sorted(terms)]
         self._outcomes: dict[int, Outcome] = {}
+        self._exactly: dict[int, Outcome] = {}
 
     def outcome(self, level: int) -> Outcome:
         if level not in self._outcomes:
             self._outcomes[level] = Outcome(self._name, self._formula, self._terms[level])
         return self._outcomes[level]
+
+    def exactly(self, level: int) -> Outcome:
+        if level not in self._exactly:
+            term = self._formula.all_of([self._terms[level], *(-below for below in self._terms[:level][-1:])])
+            self._exactly[level] = Outcome(self._name, self._formula, term)
+        return self._exactly[level]
+
+    def chances(self, odds: Sequence[Odds]) -> Chances:
+        """Return the probabilities of its events, from the `odds` of each element."""
+        steps = [list(own.steps()) for own in odds]
+        pairs = [pair for leaf in self.leaves for pair in steps[leaf.element]]
+        return Chances([pair[0] for pair in pairs], [pair[1] for pair in pairs])
 
     def _no_higher(self, leaf: _Leaf, performances: Array) -> dict[tuple[float, ...], int]:
         formula = self._formula
@@ -140,6 +154,39 @@ class _Thresholds:
             (level,): formula.any_of(exactly[state] for state in np.flatnonzero(performances <= level))
             for level in performances.tolist()
         }
+
+
+def _thresholds(measure: Measure, performances: Sequence[Jet]) -> _Thresholds | None:
+    """Return a system on the Boolean layer, if it is small and performs alike in all boxes."""
+    system = measure.system
+    rows = [np.vstack([np.reshape(end, (-1, jet.shape[-1])) for end in jet.ends]) for jet in performances]
+    if not system._monotone or any((own != own[0]).any() for own in rows):
+        return None
+    if sum(copies * (len(element.states) - 1) for element, copies in system._copies.items()) > MOST_VARIABLES:
+        return None
+    row, known = np.concatenate([own[0] for own in rows]), _KNOWN.setdefault(system, {})
+    if row.tobytes() not in known:
+        if len(known) >= _MOST_KEPT:
+            known.clear()
+        plan = measure.plan_for(row[None], np.rint)
+        known[row.tobytes()] = None  # and so it stays if it passes a limit
+        if plan.terms <= _MOST_TERMS and not plan.rounded:
+            known[row.tobytes()] = _Thresholds(system, [own[0] for own in rows])
+    return known[row.tobytes()]
+
+
+def level_chances(measure: Measure, levels: Array, at: Point, state: Array, time: Array = LONG_RUN) -> Jet | None:
+    """Return the jet of the probability of each `state` of a system with these few, crisp `levels`, if it is small."""
+    performances = [as_jet(element.performances_at(Point(), LONG_RUN)) for element in measure.elements]
+    try:
+        if len(levels) > _MOST_THRESHOLDS or not (thresholds := _thresholds(measure, performances)):
+            return None
+        if len(thresholds.levels) != len(levels) or not all(thresholds.exactly(n).small for n in range(len(levels))):
+            return None
+    except LimitError:
+        return None
+    chances = thresholds.chances([Odds(element, at, time) for element in measure.elements])
+    return chances.given(lambda number: (thresholds.exactly(number).diagram, []), np.asarray(state), False)
 
 
 class Conditional:
@@ -177,34 +224,17 @@ class Conditional:
             for (source, target), flow in odds.flows().items()
             if np.any(levels.low[..., target] < levels.high[..., source])
         }
-        losses = self._route().losses(list(flows))
-        return sum((flow * loss for flow, loss in zip(flows.values(), losses, strict=True)), as_jet(0.0))
+        return self._route().frequency(flows)
 
     def _route(self) -> _ByDiagrams | _ByRanges:
         try:
-            if (thresholds := self._thresholds()) and (steps := self._steps(thresholds)) is not None:
+            if (thresholds := _thresholds(self.measure, self.performances)) and (
+                steps := self._steps(thresholds)
+            ) is not None:
                 return _ByDiagrams(self, thresholds, *steps)
         except LimitError:
             pass
         return _ByRanges(self)
-
-    def _thresholds(self) -> _Thresholds | None:
-        """Return the system on the Boolean layer, if it is small and performs alike in all boxes."""
-        measure, system = self.measure, self.measure.system
-        rows = [np.vstack([np.reshape(end, (-1, jet.shape[-1])) for end in jet.ends]) for jet in self.performances]
-        if not system._monotone or any((own != own[0]).any() for own in rows):
-            return None
-        if sum(copies * (len(element.states) - 1) for element, copies in system._copies.items()) > MOST_VARIABLES:
-            return None
-        row, known = np.concatenate([own[0] for own in rows]), _KNOWN.setdefault(system, {})
-        if row.tobytes() not in known:
-            if len(known) >= _MOST_KEPT:
-                known.clear()
-            plan = measure.plan_for(row[None], np.rint)
-            known[row.tobytes()] = None  # and so it stays if it passes a limit
-            if plan.terms <= _MOST_TERMS and not plan.rounded:
-                known[row.tobytes()] = _Thresholds(system, [own[0] for own in rows])
-        return known[row.tobytes()]
 
     def _steps(self, thresholds: _Thresholds) -> tuple[dict[Outcome, Any], Any] | None:
         """Write the worth as a sum of steps: each outcome with its height, and the worth of the highest level."""
@@ -226,9 +256,7 @@ class _ByDiagrams:
     def __init__(self, of: Conditional, thresholds: _Thresholds, steps: dict[Outcome, Any], rest: Any) -> None:
         self._steps, self._rest, self._performances = steps, rest, of.performances
         self._copies = [[leaf for leaf in thresholds.leaves if leaf.element == n] for n in range(len(of.odds))]
-        own = [list(odds.steps()) for odds in of.odds]
-        pairs = [pair for leaf in thresholds.leaves for pair in own[leaf.element]]
-        self._chances = Chances([pair[0] for pair in pairs], [pair[1] for pair in pairs])
+        self._chances = thresholds.chances(of.odds)
 
     def without(self, event: Array) -> Jet:
         """Return the risk with the element of each event in its best state."""
@@ -244,24 +272,28 @@ class _ByDiagrams:
         back = [_Move(element, target, source) for element, source, target in moves]
         return self._loss(moves, case) - self._loss(back, case)
 
-    def losses(self, moves: Sequence[_Move]) -> list[Jet]:
-        """Return what each move adds to the risk, or 0."""
-        case = leading(len(moves), self._chances.shape, self._rest.shape)
-        found = self._loss(moves, case) + np.zeros(case.shape) if moves else []
-        return [found[number] for number in range(len(moves))]
+    def frequency(self, flows: Mapping[_Move, Any]) -> Jet:
+        """Return the sum of the flows, each times what its move adds to the risk."""
+        terms = []
+        for (outcome, height), (move, flow) in product(self._steps.items(), flows.items()):
+            copies = len(self._copies[move.element])
+            turns = filter(None, (self._turn(outcome, copy, move) for copy in range(copies)))
+            weight = flow * height / copies
+            terms += [(weight, turn) for turn in turns]
+        return self._chances.weighted(terms)
 
     def _loss(self, moves: Sequence[_Move], case: Array) -> Jet:
-        def turning(outcome: Outcome, copy: int, number: int) -> Turn | None:
-            element, source, target = moves[number]
-            levels, leaves = self._performances[element].low.ravel(), self._copies[element]
-            if copy >= len(leaves) or levels[target] >= levels[source]:
-                return None
-            return outcome.turning(leaves[copy].at(source), leaves[copy].at(target))
+        def of(outcome: Outcome, copy: int) -> Jet:
+            return self._chances.of_turns(lambda number: self._turn(outcome, copy, moves[number]), case)
 
-        total = as_jet(0.0)
-        for outcome, copy, weight in self._terms(np.array([move.element for move in moves])[case]):
-            total = total + weight * self._chances.of_turns(partial(turning, outcome, copy), case)
-        return total
+        terms = self._terms(np.array([move.element for move in moves])[case])
+        return sum((weight * of(outcome, copy) for outcome, copy, weight in terms), as_jet(0.0))
+
+    def _turn(self, outcome: Outcome, copy: int, move: _Move) -> Turn | None:
+        levels, leaves = self._performances[move.element].low.ravel(), self._copies[move.element]
+        if copy >= len(leaves) or levels[move.target] >= levels[move.source]:
+            return None
+        return outcome.turning(leaves[copy].at(move.source), leaves[copy].at(move.target))
 
     def _terms(self, element: Array) -> Iterator[tuple[Outcome, int, Any]]:
         copies = np.array([len(own) for own in self._copies])[element]
@@ -297,8 +329,9 @@ class _ByRanges:
         ranges = {number: self._rise(*moves[number]) for number in np.unique(case).tolist()}
         return self._jet(*(of_event({n: own[end] for n, own in ranges.items()}, case) for end in (0, 1)))
 
-    def losses(self, moves: Sequence[_Move]) -> list[Jet]:
-        return [self._jet(*(np.maximum(end, 0) for end in self._rise(*move))) for move in moves]
+    def frequency(self, flows: Mapping[_Move, Any]) -> Jet:
+        terms = [multiply(as_jet(flow).ends, Cut(*np.maximum(self._rise(*move), 0))) for move, flow in flows.items()]
+        return self._jet(*(sum((term[end] for term in terms), np.zeros(())) for end in (0, 1)))
 
     def _rise(self, element: int, source: int, target: int) -> Cut:
         least, most = (side[element] for side in self._risks)
@@ -321,7 +354,7 @@ class _ByRanges:
         for plan, rows, own, worth in batch.passes(np.rint, keep=True):
             if plan.rounded:
                 raise TypeError("the levels are rounded")
-            count(3 * plan.terms * len(own[measure.elements[0]]), len(plan.steps))
+            count(3 * plan.terms * len(own[measure.elements[0]]), 10 * len(plan.steps))
             for element, risks in plan.backward(plan.forward(own, keep=True), as_jet(worth).ends[end]).items():
                 found[element][rows] = risks / measure.system._copies[element]
         return [risks.reshape(*batch.shape, -1) for risks in found.values()]

@@ -48,11 +48,13 @@ from fuzzrel.models.parts.ratios import within
 from fuzzrel.numerics import Array
 from fuzzrel.propagation.directions import FALLING, RISING, Direction
 from fuzzrel.propagation.inputs import Point
+from fuzzrel.propagation.integrals import centre_of, enclose_over_time
 from fuzzrel.propagation.jets import Jet, as_jet
 from fuzzrel.propagation.problem import Ranges
 from fuzzrel.propagation.quantity import Quantity, time_axis
 from fuzzrel.propagation.result import Result
 from fuzzrel.propagation.slopes import BySlopes
+from fuzzrel.solvers.quadrature import time_scale
 
 if TYPE_CHECKING:
     from fuzzrel.models.multistate.elements import BaseElement
@@ -382,12 +384,29 @@ def _mean(available: Quantity, at: Point, time: Array, **others: Array) -> Any:
 
 def _uptime(available: Quantity, at: Point, time: Array, **others: Array) -> Any:
     """Integrate the availability from 0 to `time`, which may be inf."""
-    curve, endless = partial(_curve, available), np.isinf(time)
+    endless = np.isinf(time)
     until = np.where(endless, 0, time)
     found = until * _mean(available, at, until, **others)
     if not endless.any():
         return found
-    if isinstance(at, Ranges):  # it is infinite where the availability lasts, and is not enclosed where that dies out
-        lasts = as_jet(curve(at, LONG_RUN, **others)).low > 0
-        return np.where(endless, Jet(np.where(lasts, np.inf, np.nan), np.inf), found)
-    return np.where(endless, total_time(curve, available.model, available.inputs, at, **others), found)
+    total = _enclosed_uptime if isinstance(at, Ranges) else _total_uptime
+    return np.where(endless, total(available, at, others), found)
+
+
+def _total_uptime(available: Quantity, at: Point, others: Mapping[str, Array]) -> Array:
+    return total_time(partial(_curve, available), available.model, available.inputs, at, **others)
+
+
+def _enclosed_uptime(available: Quantity, at: Point, others: Mapping[str, Array]) -> Jet:
+    """Enclose the integral over all time: infinite where the availability lasts, and by quadrature if it is smooth."""
+
+    def curve(at: Point, time: Array) -> Any:
+        return _curve(available, at, time, **others)
+
+    if (lasts := as_jet(curve(at, LONG_RUN)).low > 0).all():
+        return Jet(np.inf, np.inf)
+    centre, shape = centre_of(at), np.broadcast_shapes(at.shape, *map(np.shape, others.values()))
+    scale = time_scale(lambda time: curve(centre, time) + np.zeros(shape), shape)
+    if available.model.calendars or available.model.jumps_at(centre, 64 * scale.max()).size:
+        raise TypeError("the availability jumps as it dies out")
+    return np.where(lasts, np.inf, enclose_over_time(curve, at, scale))  # type: ignore[return-value]

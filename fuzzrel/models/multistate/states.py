@@ -9,12 +9,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from fuzzrel.errors import LimitError
+from fuzzrel.models.multistate.conditional import level_chances
 from fuzzrel.models.multistate.measure import Measure
 from fuzzrel.models.multistate.plan import Plan
 from fuzzrel.models.multistate.theorems import measured
 from fuzzrel.numerics import Array, chunks, pick
 from fuzzrel.propagation.directions import FALLING, RISING, UNKNOWN, agree, through
 from fuzzrel.propagation.inputs import Point
+from fuzzrel.propagation.jets import Jet
 from fuzzrel.propagation.quantity import Quantity, variables_of
 from fuzzrel.propagation.result import Result
 from fuzzrel.solvers.convolution.steps import flat
@@ -28,6 +30,7 @@ MOST_STATES = 10_000
 _LEVELS = np.array(
     [1, 0, 0.5, 0.13, 0.31, 0.71, 0.89]
 )  # at which two performances are compared; the first two order them
+_MANY_ELEMENTS = 12
 _MOST_PROBES = 16  # times at which decaying performances are compared
 
 
@@ -130,6 +133,17 @@ def _is_state(levels: Array, at: Point, state: Array) -> Array:
 
 class _StateProbability(Measure):
     """Runs the steps once for all states, and picks those that are asked for."""
+
+    def enclose(self, at: Point, **axes: Array) -> Jet:
+        """Return the jet over boxes. For many elements, a diagram gives a narrower one than the plan."""
+        assert self.plan is not None
+        uses = (use for element in self.elements for use in element._performance_inputs)
+        lasting = not any(element._decays for element in self.elements)
+        if len(self.elements) > _MANY_ELEMENTS and lasting and all(use.crisp for use in uses):
+            found = level_chances(self, self.plan.root.levels[0, :, 0, 0], at, **axes)
+            if found is not None:
+                return found
+        return super().enclose(at, **axes)
 
     def __call__(self, at: Point, **axes: Array) -> Array:
         assert self.plan is not None

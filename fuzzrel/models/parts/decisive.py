@@ -13,17 +13,20 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 
 from fuzzrel.numerics import Array
+from fuzzrel.propagation.derivatives import ONE
 from fuzzrel.propagation.jets import Jet, as_jet, compose, count
 from fuzzrel.solvers.diagram import TRUE, Diagram, Formula
 from fuzzrel.solvers.diagram.ranges import enclose
 from fuzzrel.uncertainty.cuts import Cut
+from fuzzrel.uncertainty.ranges import multiply
 
 Held: TypeAlias = tuple[tuple[int, bool], ...]
 """Variables by their places, each with the truth at which it is held."""
 
 MOST_VARIABLES = 150
 _MOST_ROWS = 100_000  # variables × rows of the outcome's diagram, which is about the size of all those derived from it
-_ROW_WORK, _STEP_CALLS = 20, 10  # interval products for a row of a diagram, and calls for one of its levels
+_SLOPE_WORK = 10  # interval products for each variable in each box
+_ROW_WORK, _STEP_CALLS = 20, 15  # interval products for a row of a diagram, and calls for one of its levels
 
 
 class Turn(NamedTuple):
@@ -126,21 +129,40 @@ class Chances:
 
     def of_turns(self, turn: Callable[[int], Turn | None], case: Array) -> Jet:
         """Return the jet of a probability: in each box that of the `turn` of its `case`, or 0 for none."""
-        turns = {number: own for number in np.unique(case).tolist() if (own := turn(number))}
-        if not turns:
-            return as_jet(np.zeros(np.broadcast_shapes(self.shape, case.shape)))
-        found = self._of({number: (own.own, ()) for number, own in turns.items()}, case, truth=True)
-        others = {number: (own.others, own.places) for number, own in turns.items() if own.others}
-        return found * self._of(others, case, truth=False) if others else found
+        return self._jet(*self._of_turns({n: own for n in np.unique(case).tolist() if (own := turn(n))}, case))
+
+    def weighted(self, terms: Sequence[tuple[Any, Turn]]) -> Jet:
+        """Return the jet of a sum of weights, each times the probability of its turn."""
+        if not terms:
+            return as_jet(0.0)
+        jets = [as_jet(weight) for weight, _ in terms]
+        shape = np.broadcast_shapes(self.shape, *{jet.shape for jet in jets})
+        weights = Cut(*(np.array([np.broadcast_to(jet.ends[end], shape) for jet in jets]) for end in (0, 1)))
+        ends, slopes = self._of_turns(dict(enumerate(turn for _, turn in terms)), leading(len(terms), shape))
+        total = Cut(*(end.sum(axis=0) for end in multiply(weights, ends)))
+        by_chances = self._jet(total, Cut(*(end.sum(axis=1) for end in multiply(weights, slopes))))
+        return compose(total, [(by_chances, ONE), *zip(jets, map(Cut, *ends), strict=True)])
 
     def given(self, held: Callable[[int], tuple[Diagram, Sequence[int]] | None], case: Array, state: bool) -> Jet:
         """Return the jet of the probability of each case's diagram, with the variables at some places in a `state`."""
         cases = {number: own for number in np.unique(case).tolist() if (own := held(number))}
-        return self._of(cases, case, truth=True, state=state)
+        return self._jet(*self._of(cases, case, truth=True, state=state))
+
+    def _jet(self, ends: Cut, slopes: Cut) -> Jet:
+        """Apply the chain rule to the `slopes` by each variable, which lie along a first axis."""
+        pairs = zip(self._true, map(Cut, *slopes), strict=True)
+        return compose(ends, ((chance, slope) for chance, slope in pairs if slope.lower.any() or slope.upper.any()))
+
+    def _of_turns(self, turns: Mapping[int, Turn], case: Array) -> tuple[Cut, Cut]:
+        ends, slopes = self._of({number: (own.own, ()) for number, own in turns.items()}, case, truth=True)
+        if not (others := {number: (own.others, own.places) for number, own in turns.items() if own.others}):
+            return ends, slopes
+        shut, by_others = self._of(others, case, truth=False)
+        return multiply(ends, shut), Cut(*np.add(multiply(slopes, shut), multiply(ends, by_others)))
 
     def _of(
         self, given: Mapping[int, tuple[Diagram, Sequence[int]]], case: Array, *, truth: bool, state: bool = False
-    ) -> Jet:
+    ) -> tuple[Cut, Cut]:
         """Enclose the probability that each case's diagram has this truth. A case without one counts as false."""
         shape = np.broadcast_shapes(self.shape, case.shape)
         cases = np.broadcast_to(case, shape).ravel()
@@ -157,9 +179,8 @@ class Chances:
             ends[:, chosen] = both[:, int(not truth)]
             count(_ROW_WORK * diagram.rows * int(chosen.sum()), _STEP_CALLS * (1 + len(diagram.steps)))
         slopes[:, held] = 0
-        pairs = zip(self._true, (slopes if truth else -slopes[::-1]).swapaxes(0, 1), strict=True)
-        partials = ((chance, Cut(*slope.reshape(2, *shape))) for chance, slope in pairs if slope.any())
-        return compose(Cut(*ends.reshape(2, *shape)), partials)
+        count(_SLOPE_WORK * held.size, _STEP_CALLS)
+        return Cut(*ends.reshape(2, *shape)), Cut(*(slopes if truth else -slopes[::-1]).reshape(2, len(held), *shape))
 
 
 def leading(count: int, *shapes: tuple[int, ...]) -> Array:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 from typing import Any, Self
 
 import numpy as np
@@ -18,7 +18,7 @@ from fuzzrel.numerics import Array, Estimate, pick
 from fuzzrel.propagation.directions import FALLING, RISING, UNKNOWN, Direction
 from fuzzrel.propagation.engine import Extremes, extremes
 from fuzzrel.propagation.inputs import Input, Point, Variable
-from fuzzrel.propagation.quantity import Quantity, variables_of
+from fuzzrel.propagation.quantity import Quantity, quantity_of, variables_of
 from fuzzrel.propagation.result import Result
 from fuzzrel.propagation.space import Space
 from fuzzrel.uncertainty.cuts import Cut
@@ -81,7 +81,7 @@ class Figure:
 
 def result_of(name: str, figure: Figure, axes: Mapping[str, Array], model: Any, **more: Any) -> PlantResult:
     """Return a figure as a result."""
-    quantity = Quantity(name, figure, figure.expected(), axes, enclosure=_no_enclosure, model=model, **more)
+    quantity = Quantity(name, figure, figure.expected(), axes, enclosure=_Jets(figure, model), model=model, **more)
     result = PlantResult(_with_directions(Space(quantity)))
     return result._with_few_draws()
 
@@ -195,5 +195,24 @@ def _ends(space: Space, use: Input) -> Cut:
     return Result(Space(use.source, space.changes))._support()
 
 
-def _no_enclosure(at: Point, **axes: Array) -> None:
-    raise TypeError("a plant has no rule for jets")
+@dataclass(frozen=True, eq=False)
+class _Jets:
+    """The enclosure of a figure of a `plant` whose items are independent: that of its multi-state system."""
+
+    figure: Figure
+    plant: Any
+
+    def __call__(self, at: Point, time: Array = _LONG_RUN, **axes: Array) -> Any:
+        if axes or not self.plant._independent():
+            raise TypeError("only the totals of a plant of independent items have a rule for jets")
+        figure, demand = self.figure, at(self.figure.solvers.layout.demand)
+        value = (self._of_system.enclosure or self._of_system.function)(at, time=time)
+        if figure.name == "production_availability":
+            return 1 - value / demand
+        return figure.scale * value
+
+    @cached_property
+    def _of_system(self) -> Quantity:
+        name, demand = self.figure.name, Result(quantity_of(self.figure.solvers.layout.demand))
+        question = "expected_deficiency" if name in ("lost", "production_availability") else name
+        return getattr(self.plant._system, question)("steady", demand)._space.quantity
