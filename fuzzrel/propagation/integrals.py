@@ -95,6 +95,11 @@ def centre_of(at: Point) -> Point:
     return Point({key: (x.low + x.high) / 2 if isinstance(x, Jet) else x for key, x in at.values.items()})
 
 
+def without_slopes(at: Point) -> Point:
+    """Return the same boxes, on which only ranges are worked out."""
+    return type(at)({key: Jet(*x.ends) if isinstance(x, Jet) else x for key, x in at.values.items()})
+
+
 def _last_stretch(integrand: Callable[[Point, Any], Any], at: Point, until: Jet) -> Jet:
     """Enclose the integral from the least value of `until` up to it, by Leibniz's rule."""
     height = as_jet(integrand(at, Jet(until.low, until.high)))

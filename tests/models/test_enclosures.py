@@ -19,6 +19,7 @@ from fuzzrel.models.lifetimes import Exponential, Fixed, Gamma, Lognormal, Mixtu
 from fuzzrel.models.maintenance import AgeingDiagnostics, AgeReplacement, Inspection, MinimalRepair
 from fuzzrel.models.safety import SafetyFunction, Subsystem
 from fuzzrel.models.stress_strength import Gumbel, Load, Normal, StressStrength
+from fuzzrel.propagation import effort
 
 CASES = int(os.environ.get("FUZZREL_CHECK_CASES", "1"))
 
@@ -91,7 +92,7 @@ KINDS = {
 def check(result, rng):
     """Hold the jet over the support against corners and inner points. Return whether its range is finite."""
     scenario, (low, high) = result._space.scenario, result._space.boxes(np.zeros(1))
-    with np.errstate(all="ignore"):
+    with np.errstate(all="ignore"), effort.limited(1):
         jet = scenario.enclose(low, high, scenario.quantity.axes)
     sides = low.shape[1]
     points = low + (high - low) * np.vstack([rng.integers(2, size=(2, sides)), rng.random((2, sides))])
@@ -161,6 +162,14 @@ def test_normal_stress_against_strength_is_proved_where_the_scatter_cuts_both_wa
     member = StressStrength(Normal(fr.Interval(300, 450), fr.Interval(30, 50)), Normal(350, 40))
     found = member.reliability_index(1).bounds(0)
     assert found.proved and (found.lower, found.upper) == approx((-1, 2))
+
+
+def test_a_member_that_is_too_costly_to_prove_keeps_a_modest_bound():
+    load = Gumbel(150, cov=fr.Interval(0.2, 0.4))
+    risk = StressStrength(Lognormal(500, fr.Interval(0.1, 0.15)), load, permanent=Normal(80, 8)).unreliability(20)
+    found = risk.with_options(budget=10).bounds(0)
+    assert not found.proved
+    assert found.lower / 2 < found.outer_lower < found.lower < found.upper < found.outer_upper < 2 * found.upper
 
 
 RULES = {

@@ -15,8 +15,8 @@ from fuzzrel.models.maintenance.replacement import AgeReplacement, MinimalRepair
 from fuzzrel.numerics import Array
 from fuzzrel.propagation.implicit import enclose_root
 from fuzzrel.propagation.inputs import Point
+from fuzzrel.propagation.integrals import without_slopes
 from fuzzrel.propagation.jets import Jet, as_jet
-from fuzzrel.propagation.problem import Ranges
 from fuzzrel.solvers.roots import first_true
 
 TIE = 1e-9  # a finite interval must beat "run to failure" by this share
@@ -57,7 +57,7 @@ class Optimum:
 
     def enclose(self, at: Point) -> Jet:
         """Return the jet of the best interval."""
-        flat = Ranges({key: Jet(*x.ends) if isinstance(x, Jet) else x for key, x in at.values.items()})
+        flat = without_slopes(at)
         root = enclose_root(partial(self._excess, at), partial(self._excess, flat))
         regular, rises, never_rises = self._cases(flat)
         found = regular & (root.low > _SHORTEST)
