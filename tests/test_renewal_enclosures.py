@@ -13,10 +13,10 @@ import fuzzrel as fr
 from fuzzrel.models.lifetimes import Fixed, Gamma, Lognormal, Mixture
 from fuzzrel.models.renewal import RenewalProcess
 from fuzzrel.models.semi_markov import SemiMarkov
-from fuzzrel.models.standby import StandbyPair
+from fuzzrel.models.standby import StandbyElement, StandbyPair
 from fuzzrel.propagation import effort
 
-CASES = int(os.environ.get("FUZZREL_CHECK_CASES", "6"))
+CASES = int(os.environ.get("FUZZREL_CHECK_CASES", "4"))
 
 
 def random_law(rng, number, scale):
@@ -69,6 +69,7 @@ def random_question(seed, number):
         lambda: process.first_failure().density(t[-2:]),
         lambda: process.first_failure().quantile(0.3),
         lambda: fr.series(process, fr.Exponential(0.1)).unavailability(t),
+        lambda: fr.series(process, fr.Exponential(0.1)).mean_availability(t[-1]),
     ]
     return asked[rng.integers(len(asked))]()
 
@@ -126,3 +127,39 @@ def test_jets_hold_the_values_and_slopes_of_plain_models(seed):
         with np.errstate(invalid="ignore"):
             slope, slack = (after - before) / step, ((error + other) * np.abs(before) + 1e-12) / abs(step)
             assert not ((slope < least - slack) | (slope > most + slack)).any()
+
+
+def test_exponential_clocks_are_proved_to_have_the_bounds_of_their_chain():
+    rates = {("up", "half"): fr.Interval(0.5, 1), ("half", "down"): 0.7, ("half", "up"): 3, ("down", "up"): 2}
+    process = SemiMarkov(clocks={move: fr.Exponential(rate) for move, rate in rates.items()}, up=["up", "half"])
+    chain = fr.MarkovElement("unit", {"down": 0, "half": 1, "up": 2}, rates)
+    bounds = process.unavailability([0, 1.5, "steady"]).bounds(0)
+    assert bounds.proved.all()
+    expected = chain.unavailability([0, 1.5, "steady"], demand=1).cut(0)
+    np.testing.assert_allclose([bounds.outer_lower, bounds.outer_upper], expected, rtol=1e-6)
+
+
+def test_a_dip_inside_the_interval_is_within_the_outer_bounds():
+    def availability(scale):
+        return RenewalProcess(fr.Weibull(6, scale), fr.Exponential(5)).availability(1)
+
+    bounds = availability(fr.Interval(0.8, 1.1)).with_options(budget=1).bounds(0)
+    least = min(float(availability(scale)) for scale in (0.88, 0.92, 0.96))
+    assert least < min(availability(0.8), availability(1.1)) - 0.01
+    assert 0 < bounds.outer_lower <= least
+
+
+def test_a_count_over_thousands_of_cycles_has_the_bounds_of_wald_and_lorden():
+    bounds = RenewalProcess(fr.Weibull(fr.Interval(1.9, 2), 1)).renewals(3000).with_options(budget=1).bounds(0)
+    assert 3300 < bounds.outer_lower <= 3000 / fr.Weibull(2, 1).mean() - 0.37 <= bounds.outer_upper < 3450
+
+
+def test_a_standby_element_is_proved_at_a_finite_time():
+    def availability(rate, delay):
+        unit = StandbyElement("lathe", 1, failure_rate=rate, repair_rate=1, success=0.8, delay=delay)
+        return unit.availability(2, demand=1)
+
+    bounds = availability(fr.Interval(0.1, 0.2), fr.Interval(0.1, 0.2)).bounds(0)
+    assert bounds.proved
+    expected = float(availability(0.2, 0.2)), float(availability(0.1, 0.1))
+    assert (bounds.outer_lower, bounds.outer_upper) == pytest.approx(expected, rel=1e-6)

@@ -18,6 +18,7 @@ from fuzzrel.models.renewal.races import Race, reachable
 from fuzzrel.models.renewal.tiles import Boxes, outermost
 from fuzzrel.numerics import Array, chunks, distinct_rows
 from fuzzrel.propagation import effort
+from fuzzrel.propagation.derivatives import ONE
 from fuzzrel.propagation.inputs import Point
 from fuzzrel.propagation.jets import Jet, Work, as_jet, compose, count
 from fuzzrel.solvers.renewal.solution import Form
@@ -33,7 +34,8 @@ _FEWEST_CELLS = 128  # unless the process is large
 _PER_SCATTER = 1.5  # cells for the scatter of the sharpest law
 _MOST_ENTRIES = 2**19  # cells × moves × columns × slopes of one tile
 _AT_ONCE = 2**17  # of those entries, in one batch
-_ENTRIES_PER_BOX = 48  # of smaller tiles, for each box of the budget
+_CALL = 2**15  # entries that take as long as setting up a batch
+_ENTRIES_PER_BOX = 56  # of smaller tiles, for each box of the budget
 _FEW_TIMES = 8  # more make a curve, along which some slope is bound to change its sign
 _NESTED = 8  # boxes within each other that are charged as one
 _KEPT = 2**22  # numbers in the bounds of earlier tiles
@@ -96,10 +98,10 @@ class Enclosure:
             # A proof would place a point of its own in each box for each time, by these slopes, and solve there.
             open_ = (found[0, 1:] < 0) & (found[1, 1:] > 0)
             found[0, 1:][open_], found[1, 1:][open_] = -np.inf, np.inf
-        partials = [(jet[..., None], Cut(*found[:, 1 + side])) for side, jet in enumerate(boxes.moving)]
-        if time.slopes:
-            partials.append((time[..., None], self._pace(boxes, Jet(time.low, time.high), form)))
-        return compose(Cut(*found[:, 0]), partials)
+        jet = boxes.jet(found, trailing=1)
+        if not time.slopes:
+            return jet
+        return compose(jet.ends, [(jet, ONE), (time[..., None], self._pace(boxes, Jet(time.low, time.high), form))])
 
     def _pace(self, boxes: Boxes, time: Jet, form: Form) -> Cut:
         """Bound the slope in time of the change."""
@@ -137,7 +139,7 @@ class Enclosure:
         """Return the bounds of rows, each a box and a range of times, with the rows along the last axis."""
         used, place = np.unique(place, return_inverse=True)
         low, high = boxes.low[used], boxes.high[used]
-        cells, entries = self._cells(boxes, low, high, end)
+        cells, entries, resolved = self._cells(boxes, low, high, end)
         spans, span = distinct_rows(np.minimum(np.column_stack([early, late]) / (end / cells), cells - 1) // 1)
         asked = np.zeros((len(low), len(spans)), dtype=bool)
         asked[place, span] = True
@@ -147,13 +149,18 @@ class Enclosure:
 
         def affords(low: Array, high: Array) -> bool:
             new = sum(key not in self._kept for key in _keys(boxes, low, high, form, end, cells))
-            return len(spans) <= _FEW_TIMES and (not new or effort.granted(new * entries / _ENTRIES_PER_BOX))
+            return (
+                resolved
+                and len(spans) <= _FEW_TIMES
+                and (not new or effort.granted((new * entries + _CALL) / _ENTRIES_PER_BOX))
+            )
 
-        count((_PRICE * entries + _SOLVER_PRICE) * max(len(outermost(low, high)[0]), len(low) // _NESTED))
+        price = (_PRICE * entries + _SOLVER_PRICE) * (1 if resolved else 4)
+        count(price * max(len(outermost(low, high)[0]), len(low) // _NESTED))
         return boxes.covered(low, high, asked, bounds, affords)[..., place, span]
 
-    def _cells(self, boxes: Boxes, low: Array, high: Array, end: float) -> tuple[int, int]:
-        """Return the number of cells that resolves the sharpest law, within limits, and the entries of a tile."""
+    def _cells(self, boxes: Boxes, low: Array, high: Array, end: float) -> tuple[int, int, bool]:
+        """Return the cells for the sharpest law, the entries of a tile, and whether they are nearly enough."""
         at, wanted = boxes.centre(low.min(axis=0), high.max(axis=0)), float(_FEWEST_CELLS)
         laws = dict.fromkeys(law for race in self._races for law in race.laws)
         ranges = boxes.ranges(low, high).at
@@ -167,7 +174,7 @@ class Enclosure:
             raise TypeError("the process is too large to enclose")
         allowed = [cells for cells in _CELLS if cells <= most]
         cells = next((cells for cells in allowed if cells >= wanted), allowed[-1])
-        return cells, cells * each
+        return cells, cells * each, wanted < 8 * cells
 
     def _tiles(self, boxes: Boxes, low: Array, high: Array, form: Form, end: float, cells: int) -> Array:
         """Return the bounds of tiles on all cells."""

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from fuzzrel.errors import LimitError, ModelError
+from fuzzrel.models.core.averages import UNSEEN
 from fuzzrel.models.core.histories import MOST_EVENTS, History, Process, checked_events, follow
 from fuzzrel.models.core.part import Flows
 from fuzzrel.models.core.points import each_point, in_batches, pointwise
@@ -120,12 +121,16 @@ class Network:
 
     def jumps_at(self, at: Point, until: float) -> Array:
         """Return the times up to `until` at which the chance of a state jumps, and edges around its narrow dips."""
+        if moves(at, self.inputs):
+            return UNSEEN  # the bounds of a jet step from cell to cell
         if not self._has_fixed(at, until) and not has_rhythm(self, at):
             return np.empty(0)
         return np.concatenate([dates_along(self, one, until, blurred=True) for one in each_point(at, self.inputs)[0]])
 
     def fixed_dates_at(self, at: Point, until: float) -> Array:
         """Return the times up to `until` that a chain of fixed durations from the start can reach."""
+        if moves(at, self.inputs):
+            return UNSEEN
         points = each_point(at, self.fixed_inputs)[0] if self._has_fixed(at, until) else []
         return np.concatenate([np.empty(0), *(dates_along(self, one, until, blurred=False) for one in points)])
 
@@ -287,7 +292,7 @@ class Passage(Lifetime):
         r"""Solve :math:`m_k = b_k + P m_k`, where :math:`b_k = \sum_{r \ge 1} \binom{k}{r} \int t^r dQ \, m_{k-r}`."""
         network, chain = self._network, self._network.chain
         if moves(at, self.inputs):
-            return totals.passage_moment(network, self._inside, at, order)  # type: ignore[return-value]
+            return totals.passage_moments(network, self._inside, at, order)[-1]  # type: ignore[return-value]
         own = network.moments(at, order)
         stalls = network.by_state(own[..., 0, :]) < 1 - 1e-8
         known = [np.ones(chain.size)]
@@ -301,9 +306,10 @@ class Passage(Lifetime):
         return np.where(found > 1e20 * _INSTANT, found, 0)
 
     def variance_at(self, at: Point) -> Array:
+        if moves(at, self.inputs):
+            first, second = totals.passage_moments(self._network, self._inside, at, 2)
+            return not_negative(second - np.square(first))
         mean, square = self.moment_at(at, 1), self.moment_at(at, 2)
-        if isinstance(square, Jet):
-            return not_negative(square - np.square(mean))
         return np.where(np.isinf(square), np.inf, np.maximum(square - mean**2, 0))
 
     def sample_at(self, at: Point, rng: np.random.Generator, shape: tuple[int, ...]) -> Array:

@@ -43,7 +43,7 @@ from fuzzrel.models.renewal.series import early_renewals
 from fuzzrel.numerics import Array, stack
 from fuzzrel.propagation.directions import FALLING, RISING, UNKNOWN, Direction, through
 from fuzzrel.propagation.inputs import Input, Point
-from fuzzrel.propagation.jets import Jet
+from fuzzrel.propagation.jets import Jet, as_jet
 from fuzzrel.propagation.quantity import time_axis
 from fuzzrel.propagation.result import Result
 from fuzzrel.propagation.slopes import BySlopes
@@ -151,7 +151,7 @@ class RenewalProcess(Item):
             return two_states(failure, repair, t)
         if (phases := phase_of(at, self)) is not None:
             both = at_phases(self.called, self._network, at, phases)
-        elif np.isinf(t).all():
+        elif np.isinf(as_jet(t).low).all():
             up, down = shares(*self._means(at))
             return up + np.zeros(np.shape(t)), down + np.zeros(np.shape(t))
         else:
@@ -225,7 +225,9 @@ class RenewalProcess(Item):
 
     def renewals_at(self, at: Point, t: Array) -> Array:
         """Return the renewal function at times that broadcast against the point."""
-        if self.repair is not None or not isinstance(self.life, Weibull) or self._counts.encloses(at, t):
+        if self._counts.encloses(at, t):
+            return self._enclosed_count(at, t, 0)
+        if self.repair is not None or not isinstance(self.life, Weibull):
             return self._solve(self._counts, at, t)[..., 0]
         late = np.isnan(early := early_renewals(self.life, at, t))
         return (
@@ -234,7 +236,22 @@ class RenewalProcess(Item):
 
     def failures_at(self, at: Point, t: Array) -> Array:
         """Return the mean number of failures."""
-        return self.renewals_at(at, t) if self.repair is None else self._solve(self._counts, at, t)[..., 1]
+        if self.repair is None:
+            return self.renewals_at(at, t)
+        return (
+            self._enclosed_count(at, t, 1) if self._counts.encloses(at, t) else self._solve(self._counts, at, t)[..., 1]
+        )
+
+    def _enclosed_count(self, at: Point, t: Array, column: int) -> Any:
+        """Keep a count between t/m − 1 (Wald) and t/m + σ²/m² (Lorden, 1970), which hold over any number of cycles.
+
+        The failures, in `column` 1, are at most one more than the renewals.
+        """
+        found = as_jet(self._solve(self._counts, at, t)[..., column])
+        cycle = sum(self._means(at))
+        least = as_jet(t / cycle - 1)
+        most = as_jet(t / cycle + sum(law.variance_at(at) for law in self._laws) / cycle**2 + column)
+        return Jet(np.fmax(found.low, least.low), np.fmin(found.high, most.high), found.slopes)
 
     def renewal_density_at(self, at: Point, t: Array) -> Array:
         """Return the renewal density."""

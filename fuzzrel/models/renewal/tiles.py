@@ -3,21 +3,23 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from typing import NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
 from fuzzrel.models.renewal.races import Race
 from fuzzrel.numerics import Array, distinct_rows
 from fuzzrel.propagation.inputs import Point
-from fuzzrel.propagation.jets import Jet, as_jet
+from fuzzrel.propagation.jets import Jet, as_jet, compose
 from fuzzrel.propagation.problem import Ranges
 from fuzzrel.propagation.quantity import variables_of
+from fuzzrel.uncertainty.cuts import Cut
 
 _LEVEL = 1e-8  # a change over a tile below this share of the value needs no sign
 _MOST_COMPARED = 512  # boxes among which the outermost are sought
 _MOST_ROOTS = 48  # boxes that are enclosed on their own
 _WEAK = 0.25  # share of the greatest effect of a side
+_CLEAR = 0.25  # the middle of a range, as a share of its radius, that is taken to tell its sign
 _VAGUE = 2  # a tile on which the slopes are this many times too vague is halved twice
 _MOST_SPLIT = 128  # tiles in one round
 Bounds: TypeAlias = Callable[[Array, Array], Array]
@@ -54,6 +56,20 @@ class Boxes:
         for column, side in enumerate(sides.tolist()):
             values[self._variables[side]] = Jet.variable(column, low[:, [side]], high[:, [side]])  # type: ignore[assignment]
         return Batch(Ranges(values), sides)
+
+    def jet(self, bounds: Array, trailing: int = 0) -> Jet:
+        """Turn bounds (end, value and then each slope, batch, `trailing` axes) into a jet by the batch's own columns.
+
+        The slope along a side without width was not sought, and is left open.
+        """
+        partials = []
+        for side, value in enumerate(self.moving, 1):
+            own = value[(..., *(None,) * trailing)]
+            wide = own.low < own.high
+            partials.append(
+                (own, Cut(np.where(wide, bounds[0, side], -np.inf), np.where(wide, bounds[1, side], np.inf)))
+            )
+        return compose(Cut(*bounds[:, 0]), partials)
 
     def centre(self, low: Array, high: Array) -> Point:
         """Return the middle of one box."""
@@ -103,7 +119,7 @@ def _refined(tiles: _Tiles, wanted: Array, bounds: Bounds, affords: Affords) -> 
     whole = tiles.high - tiles.low
     while True:
         widths = tiles.high - tiles.low
-        doubt = _doubt(tiles.bounds, widths, wanted[tiles.owner], whole[tiles.owner])
+        doubt = _doubt(tiles.bounds, widths, wanted[tiles.owner], _worth(tiles, whole))
         split = np.flatnonzero((doubt > 0).any(axis=1))
         if not 0 < len(split) <= _MOST_SPLIT or np.isinf(doubt).any():  # a jump that moves does so in every tile
             return tiles
@@ -142,14 +158,26 @@ def _vagueness(bounds: Array, widths: Array, asked: Array) -> Array:
     return np.where(asked, ratio, 0).max(axis=(0, 2))
 
 
-def _doubt(bounds: Array, widths: Array, asked: Array, whole: Array | None = None) -> Array:
+def _worth(tiles: _Tiles, whole: Array) -> Array:
+    """Mark the slopes that smaller tiles may give a sign.
+
+    One that clearly has both in a box never gets one, and a weak side is left until the others have shrunk to an end.
+    """
+    least, most = tiles.bounds[:, 1:]
+    reach = np.maximum(-least, most) * whole[tiles.owner].T[: len(least), None, :, None]
+    worth = ~(reach < _WEAK * reach.max(axis=0, initial=0))
+    for owner in range(len(whole)):
+        own = tiles.owner == owner
+        lean = ((least + most) / (most - least))[..., own, :]
+        worth[..., own, :] &= ~((lean.max(axis=-2) > _CLEAR) & (lean.min(axis=-2) < -_CLEAR))[..., None, :]
+    return worth
+
+
+def _doubt(bounds: Array, widths: Array, asked: Array, worth: Any = True) -> Array:
     """Return for each box and side the width times the spread of the slope, at the times at which a sign is open."""
     least, most = bounds[:, 1:]
     sides = widths.T[: len(least), None, :, None]
     spread = np.where(sides > 0, (most - least) * sides, 0)
     size = np.abs(bounds[:, 0]).min(axis=0)
     open_ = (least < 0) & (most > 0) & (spread > _LEVEL * np.where(np.isfinite(size), size, 0))
-    if whole is not None:  # a weak side is better left until the others have shrunk to their ends
-        reach = np.maximum(-least, most) * whole.T[: len(least), None, :, None]
-        open_ &= ~(reach < _WEAK * reach.max(axis=0, initial=0))
-    return np.where(open_.any(axis=0) & asked, spread, 0).sum(axis=(1, 3)).T
+    return np.where((open_ & worth).any(axis=0) & asked, spread, 0).sum(axis=(1, 3)).T

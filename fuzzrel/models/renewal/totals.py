@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from fuzzrel.models.renewal.masses import chosen, clocks_on, common, ways_of, with_jumps
-from fuzzrel.models.renewal.races import Race, reachable
+from fuzzrel.models.renewal.races import Chance, Race, reachable
 from fuzzrel.models.renewal.tiles import Boxes
 from fuzzrel.numerics import Array, chunks, stack
 from fuzzrel.propagation.inputs import Point
@@ -28,6 +28,7 @@ _SCAN = 2.0 ** np.arange(-320, 330, 2)
 _FINE = 400  # cells over the times at which most clocks ring
 _AT_ONCE = 32  # boxes
 _MOST_STATES = 60
+_ABOUT_ONE = Jet(1 - 1e-14, 1 + 1e-14)  # allows for the rounding of a difference
 
 
 def move_moments(race: Race, at: Point, order: int) -> list[list[Any]]:
@@ -35,7 +36,7 @@ def move_moments(race: Race, at: Point, order: int) -> list[list[Any]]:
     chance = as_jet(race.chance(at))
     if len(race.laws) == 1 and _surely_rings(race, at):
         return [[chance, *(chance * race.clocks[0].moment_at(at, power) for power in range(1, order + 1))]]
-    boxes = Boxes(at, [race])
+    boxes = Boxes(at, [race._replace(chance=Chance((), rest=True))])
     found = np.zeros((2, 1 + len(boxes.moving), len(race.outcomes), order + 1, len(boxes.low)))
     for rows in chunks(len(boxes.low), _AT_ONCE):
         own, sides = boxes.ranges(boxes.low[rows], boxes.high[rows])
@@ -44,11 +45,13 @@ def move_moments(race: Race, at: Point, order: int) -> list[list[Any]]:
         for column, (least, most) in jet.slopes.items():
             found[0, 1 + sides[column], ..., rows], found[1, 1 + sides[column], ..., rows] = least, most
 
-    def jet_of(bounds: Array) -> Jet:
-        return compose(Cut(*bounds[:, 0]), [(x, Cut(*bounds[:, 1 + side])) for side, x in enumerate(boxes.moving)])
-
-    found = np.moveaxis(found[..., boxes.place], (2, 3), (0, 1))
-    return [[chance * jet_of(bounds) for bounds in move] for move in found]
+    moves = [list(map(boxes.jet, move)) for move in np.moveaxis(found[..., boxes.place], (2, 3), (0, 1))]
+    wholes = [1.0, *(race.clocks[0].moment_at(at, k) for k in range(1, order + 1) if len(race.clocks) == 1)]
+    for power, whole in enumerate(wholes):  # the greatest share is known best from what the others leave
+        for move in moves:
+            others = sum(other[power] for other in moves if other is not move)
+            move[power] = common(move[power], whole * _ABOUT_ONE - others)
+    return [[chance * moment for moment in move] for move in moves]
 
 
 def _surely_rings(race: Race, at: Point) -> bool:
@@ -77,7 +80,7 @@ def _integrated(race: Race, at: Point, boxes: int, order: int) -> Any:
         powers = [way._replace(weight=times**power * weight) for power in range(1, order + 1)]
         totals = [way.cumulative(), *(own.cumulative(from_the_end=True) for own in powers)]
         found.append(np.stack([total[:, -1] for total in totals]))
-    count(4 * boxes * len(edges) * len(found))
+    count(16 * boxes * len(edges) * len(found))
     return np.stack(found)
 
 
@@ -144,8 +147,8 @@ def _by_source(moves: Moves) -> dict[int, Any]:
     return found
 
 
-def passage_moment(network: Network, inside: Array, at: Point, order: int) -> Jet:
-    """Enclose a moment of the time until the states `inside` are left. The network has no races from the others."""
+def passage_moments(network: Network, inside: Array, at: Point, order: int) -> list[Jet]:
+    """Enclose the moments, from the first, of the time until `inside` is left. No race starts from another state."""
     moments = _moments(reachable(network.races, network.start), at, order)
     states = sorted(state for state in _met(network.start, moments[0]) if inside[state])
     known: list[Mapping[int, Any]] = [defaultdict(lambda: 1.0)]
@@ -157,8 +160,8 @@ def passage_moment(network: Network, inside: Array, at: Point, order: int) -> Je
         costs = _by_source(terms)
         totals = _until_leaving(moments[0], {state: as_jet(costs[state])[..., None] for state in states})
         known.append(defaultdict(float, {state: total[..., 0] for state, total in totals.items()}))
-    found = as_jet(sum(network.start[state] * known[-1][state] for state in states if network.start[state]))
-    return _within(found, np.inf)
+    first = [state for state in states if network.start[state]]
+    return [_within(as_jet(sum(network.start[state] * own[state] for state in first)), np.inf) for own in known[1:]]
 
 
 def fate(network: Network, inside: Array, at: Point) -> Any:

@@ -12,9 +12,12 @@ from fuzzrel.models.multistate.elements import BaseElement
 from fuzzrel.numerics import Array, stack
 from fuzzrel.propagation.directions import EITHER, FALLING, RISING, UNKNOWN, Direction, agree
 from fuzzrel.propagation.inputs import NONNEGATIVE, POSITIVE, PROBABILITY, Input, Point
+from fuzzrel.propagation.jets import Jet, compose, count
 from fuzzrel.propagation.quantity import Quantity
 from fuzzrel.propagation.result import Result
 from fuzzrel.solvers.markov.chain import Chain
+from fuzzrel.solvers.markov.enclosure import enclose
+from fuzzrel.uncertainty.cuts import Cut
 
 # Down: both in repair; waiting for the repair; switching. Up: on the standby; without a standby; on the main machine.
 _BOTH, _WAITING, _SWITCHING, _STANDBY, _UNCOVERED, _MAIN = range(6)
@@ -83,8 +86,26 @@ class StandbyElement(BaseElement):
             weights = self._weights(at)
             down, up = sum(weights[:_STANDBY]), sum(weights[_STANDBY:])
             return stack([down / (down + up) + np.zeros(np.shape(time)), up / (down + up)])
-        states = self._chain.probabilities(self._rates_at(at), self._initial, time)
+        if isinstance(rates := self._rates_at(at), Jet):
+            return self._enclosed(rates, time)
+        states = self._chain.probabilities(rates, self._initial, time)
         return stack([states[..., :_STANDBY].sum(axis=-1), states[..., _STANDBY:].sum(axis=-1)])
+
+    def _enclosed(self, rates: Jet, time: Array) -> Array:
+        """Return the jets of being down and up, through the enclosure of the chain."""
+        if not np.isfinite(rates.high).all():
+            raise TypeError("a delay that may be 0 has no greatest rate")
+        shape, moves = np.broadcast_shapes(rates.shape[:-1], np.shape(time)), np.arange(len(_MOVES))
+        ends = np.array([np.broadcast_to(end, (*shape, len(moves))).reshape(-1, len(moves)).T for end in rates.ends])
+        count(30 * ends[0].size * self._chain.size**3)
+        found = enclose(
+            self._chain, np.maximum(ends, 0), 1.0 * self._initial, np.broadcast_to(time, shape).ravel(), moves
+        )
+        down, up = (side.sum(axis=1).reshape(2, *shape) for side in np.split(found.probabilities, [_STANDBY], axis=1))
+        least, most = found.slopes[:, :, _STANDBY - 1].reshape(2, len(moves), *shape)
+        failed = Cut(np.maximum(down[0], 1 - up[1] - 1e-15), np.minimum(down[1], 1 - up[0] + 1e-15))
+        jet = compose(failed, [(rates[..., move], Cut(-most[move], -least[move])) for move in moves])
+        return stack([jet, 1 - jet])  # type: ignore[list-item]
 
     def failure_frequency(self, t: Any = None, demand: Any = None) -> Result:
         """Return how often the work stops, by default in the long run. A switch with a delay is a stop."""
