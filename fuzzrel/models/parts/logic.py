@@ -19,7 +19,7 @@ from fuzzrel.models.core.knowledge import Knowledge
 from fuzzrel.models.core.part import Part
 from fuzzrel.models.core.points import in_batches
 from fuzzrel.models.lifetimes import Lifetime
-from fuzzrel.models.parts.decisive import Chances, Outcome, Turn, leading
+from fuzzrel.models.parts.decisive import Chances, Outcome
 from fuzzrel.models.parts.enclosure import differences, probabilities
 from fuzzrel.numerics import Array, chunks
 from fuzzrel.propagation.directions import EITHER, FALLING, RISING, Direction
@@ -190,13 +190,9 @@ class Logic(Events):
         present, absent = self.chances_at(at, t)
         flows = {law: law.flows_at(at, t).get((1, 0), 0.0) for law in dict.fromkeys(self.laws)}
         if any(isinstance(chance, Jet) for chance in present) and self.outcome.small:
-            chances, begins = Chances(present, absent), [np.any(as_jet(flows[law]).high != 0) for law in self.laws]
-
-            def decisive(event: int) -> Turn | None:
-                return self.outcome.turning(((event, False),), ((event, True),)) if begins[event] else None
-
-            slopes = chances.of_turns(decisive, leading(len(self.laws), chances.shape))
-            return sum((slopes[n] * flows[law] for n, law in enumerate(self.laws) if begins[n]), np.zeros(()))
+            begin = [n for n, law in enumerate(self.laws) if np.any(as_jet(flows[law]).high != 0)]
+            terms = [(flows[self.laws[n]], self.outcome.turning(((n, False),), ((n, True),))) for n in begin]
+            return Chances(present, absent).weighted(terms)
         slopes = differences(self.diagram, present, absent)
         return sum((slope * flows[law] for slope, law in zip(slopes, self.laws, strict=True)), np.zeros(()))
 
