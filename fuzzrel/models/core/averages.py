@@ -28,6 +28,7 @@ from fuzzrel.solvers.quadrature import integral_across, integral_over_time, time
 MOST_JUMPS = 200_000
 MOST_CYCLES = 2_000  # of any one calendar, within the period that it shares with others
 _BATCH = 32  # points that are integrated together
+_SPANS = 256
 LONG_RUN = np.array(np.inf)
 UNSEEN = np.array([np.nan])
 """The `jumps_at` of a function that cannot be seen into. A mean over time of it is an estimate."""
@@ -268,6 +269,10 @@ def _integral(
     """Integrate a batch of curves, or of their jets."""
     if not isinstance(first := along(np.array([end])), Jet):
         return accepted(at, integral_across(lambda t: np.broadcast_to(along(t), (len(t), *shape)), start, end, jumps))
+    if np.isnan(jumps).any():  # nothing is known between two times, so the curve is enclosed over whole spans
+        edges = np.linspace(start, end, _SPANS + 1)
+        spans = np.broadcast_to(along(Jet(edges[:-1], edges[1:])), (_SPANS, *shape))  # type: ignore[arg-type]
+        return spans.sum(axis=0) * ((end - start) / _SPANS)
     rule = partial(integral_across, start=start, end=end, jumps=jumps)
     return enclose_integral(along, rule, np.broadcast_to(first, (1, *shape)))
 
