@@ -65,6 +65,11 @@ def _crossing(margins: np.ndarray) -> float:
 def _doubt(result: Result, target: float) -> str:
     rows = result.rows([0, 1])
     if not rows[0].get("samples"):
-        return "" if rows[0]["proved"] else " The bounds behind this are not proved."
+        if rows[0]["proved"]:
+            return ""
+        ends = [(rows[0][f"outer_{end}"], rows[0][end]) for end in ("lower", "upper")]
+        if any(outer is not None and (outer - target) * (own - target) < 0 for outer, own in ends):
+            return " The bounds behind this are not proved, and an outer bound lies on the other side of the target."
+        return " The bounds behind this are not proved."
     near = any(abs(row[end] - target) < 3 * (row["sampling_error"] or 0) for row in rows for end in ("lower", "upper"))
     return " A bound lies within three sampling errors of the target." if near else ""
