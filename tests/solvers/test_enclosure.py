@@ -85,6 +85,15 @@ def test_a_box_at_many_times_is_enclosed(seed):
             assert spread or (high - low)[..., column].max() < 1e-6
 
 
+def test_a_long_batch_of_stiff_chains_of_three_states_is_right():
+    rng, chain = np.random.default_rng(0), Chain(3, [2, 2, 1, 0], [1, 0, 0, 2])
+    rates, times = 10 ** rng.uniform(-3, 2, (120, 4)), 10 ** rng.uniform(-3, 2, 120)
+    wanted = [
+        np.array([0.1, 0.2, 0.7]) @ linalg.expm(generator(chain, x) * t) for x, t in zip(rates, times, strict=True)
+    ]
+    np.testing.assert_allclose(chain.probabilities(rates, [0.1, 0.2, 0.7], times), wanted, rtol=1e-9, atol=1e-15)
+
+
 def test_a_tiny_probability_keeps_its_digits():
     found = enclosed(Chain(4, [3, 2, 1], [2, 1, 0]), [1e-7] * 3, [1e-7] * 3, [0, 0, 0, 1], [1.0])
     assert found.probabilities[:, 0, 0] == pytest.approx(1e-21 / 6, rel=1e-6, abs=0)

@@ -8,6 +8,7 @@ worth gives a line that the element's tails are above, and neighbouring lines me
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -20,7 +21,7 @@ if TYPE_CHECKING:
     from fuzzrel.solvers.markov.chain import Chain
 
 _MIDDLES = np.linspace(0, 1, 9)  # worths of the middle state, where the worst has 0 and the best 1
-_MOST_STEPS, _MOST_SPLIT = 2000, 8000  # steps, and steps × boxes that are worth cutting into pieces
+_MOST_STEPS, _MOST_SPLIT = 2000, 8000  # steps, and steps or times × boxes that are worth cutting up
 _PIECES = (3, 3, 3)  # of the ranges of the rates that gain most by changing with time
 _ROUNDING = 1e-14  # of a mean, for each step
 
@@ -36,16 +37,15 @@ def polygons(chain: Chain, initial: Array, low: Array, high: Array, time: Array,
     worths = np.array([0 * _MIDDLES, _MIDDLES, 0 * _MIDDLES + 1])[:, None] * boxes[:, -1:]
     jumps = np.clip(speed * time, 1e-300, 1e300)
     steps = min(terms(float(jumps.max()), 2), _MOST_STEPS)
-    means, wavering = _least_means(chain, initial, least, most, worths, steps)
-    if len(means) * max(len(boxes), 16) <= _MOST_SPLIT:
-        worths = np.tile(worths, (1, math.prod(_PIECES), 1))
-        means, _ = _least_means(chain, initial, *_split(least, most, wavering), worths, len(means))
-    by_piece = means.reshape(len(means), -1, len(boxes), len(_MIDDLES))
-    heights = np.empty((len(time), len(_MIDDLES)))
-    for box in range(len(boxes)):
-        own, rows = by_piece[:, :, box], place == box
-        gains = np.tensordot(_poisson(jumps[rows], len(own) - 1), own[:-1] - own[-1], axes=1)
-        heights[rows] = (own[-1] + gains).min(axis=1) - _ROUNDING * len(own)
+    times, moment = np.unique(jumps, return_inverse=True)
+    ahead = np.array([*_least_worths(chain, least, most, worths, steps)])
+    if max(len(ahead), len(times)) * max(len(boxes), 16) <= _MOST_SPLIT:
+        pieces = _split(least, most, (most - least) * _wavering(chain, ahead))
+        ahead = np.array([*_least_worths(chain, *pieces, np.tile(worths, (1, math.prod(_PIECES), 1)), len(ahead))])
+    floor = ahead[-1].min(axis=0)  # of all later steps
+    mixed = floor + _poisson(times, len(ahead)) @ (initial @ ahead - floor)
+    heights = mixed.reshape(len(times), -1, len(boxes), len(_MIDDLES)).min(axis=1)[moment, place]
+    heights -= _ROUNDING * len(ahead)
     rise = np.diff(heights) / np.diff(_MIDDLES)  # the mean is θ × the first tail + (1 − θ) × the second
     second = heights[:, :-1] - _MIDDLES[:-1] * rise
     corners = np.stack([second + rise, second], axis=-1).transpose(1, 0, 2)
@@ -53,27 +53,23 @@ def polygons(chain: Chain, initial: Array, low: Array, high: Array, time: Array,
     return -np.diff(way[:, None] * tails, prepend=1, append=0)
 
 
-def _least_means(
-    chain: Chain, initial: Array, least: Array, most: Array, worths: Array, steps: int
-) -> tuple[Array, Array]:
-    """Return p(0) T^k c as (steps, boxes, worths), ending with a floor for all later steps.
+def _least_worths(chain: Chain, least: Array, most: Array, worths: Array, steps: int) -> Iterator[Array]:
+    """Yield T^k c, as (states, boxes × worths), until the states are worth the same."""
+    across = 1.0 * (chain.targets[:, None] == np.arange(3)) - (chain.sources[:, None] == np.arange(3))
+    least, most = (np.repeat(end, len(_MIDDLES), axis=1) for end in (least, most))
+    yield (ahead := worths.reshape(3, -1))
+    for step in range(steps):
+        change = across @ ahead
+        if step % 16 == 0 and np.abs(change).max() < 1e-13:
+            return
+        yield (ahead := ahead + chain.leaving @ np.minimum(least * change, most * change))
 
-    Also return how much each rate of each box gains by turning from one end of its range to the other.
-    """
-    means, ahead = [], worths
-    up, down = np.zeros((2, *least.shape, worths.shape[-1]))
-    for _ in range(steps):
-        means.append(initial @ ahead.reshape(len(ahead), -1))
-        change = ahead[chain.targets] - ahead[chain.sources]
-        if np.abs(change).max() < 1e-13:
-            break
-        rises, falls = np.maximum(change, 0), np.minimum(change, 0)
-        up += rises
-        down -= falls
-        flows = least[..., None] * rises + most[..., None] * falls
-        ahead = ahead + (chain.leaving @ flows.reshape(len(flows), -1)).reshape(ahead.shape)
-    means.append(ahead.min(axis=0).ravel())
-    return np.reshape(means, (-1, *worths.shape[1:])), (most - least) * np.minimum(up, down).sum(axis=-1)
+
+def _wavering(chain: Chain, worths: Array) -> Array:
+    """Return for each rate and box what the lesser of its two directions gains, from the worths of all steps."""
+    change = worths[:, chain.targets] - worths[:, chain.sources]
+    lesser = np.abs(change).sum(axis=0) - np.abs(change.sum(axis=0))
+    return lesser.reshape(len(lesser), -1, len(_MIDDLES)).sum(axis=-1)
 
 
 def _split(least: Array, most: Array, wavering: Array) -> tuple[Array, Array]:

@@ -23,6 +23,7 @@ MOST_STIFF_STATES = 2000  # the largest matrix that is squared
 MOST_STEP_WORK = 10**10  # steps × (states + transitions) of one larger chain
 _CACHE = 2**15  # numbers in an array that stays in the processor's cache
 _SHARED_JUMPS = 100  # up to which a batch shares one Λ, and so its Poisson weights
+_LONG_BATCH = 100  # chains of three states, from which they are squared side by side
 _BLOCK = 32  # terms of the series that are summed by one matrix product
 _DEGREE, _STEP = 10, 1 / 8  # a Taylor series of this degree is exact to rounding over this many expected jumps
 
@@ -154,6 +155,8 @@ def _rescaled(p: Array, initial: Array) -> Array:
 def _squaring(chain: Chain, rates: Array, stay: Array, initial: Array, jumps: Array) -> Array:
     """Square the matrix of a short step. Several times share its powers, one for each binary digit of Λt."""
     size = chain.size
+    if size == 3 and jumps.shape[1] == 1 and len(jumps) >= _LONG_BATCH:
+        return _squaring_side_by_side(chain, rates, stay, initial, jumps[:, 0])[..., None]
     step = np.ascontiguousarray(chain.matrices(rates).transpose(2, 0, 1))
     step[:, np.arange(size), np.arange(size)] = stay.T
     if jumps.shape[1] == 1:
@@ -165,6 +168,23 @@ def _squaring(chain: Chain, rates: Array, stay: Array, initial: Array, jumps: Ar
         p = np.where((whole > 2 * half)[..., None], p @ power, p)
         whole, power = half, _stochastic(power @ power)
     return p.transpose(2, 0, 1)
+
+
+def _squaring_side_by_side(chain: Chain, rates: Array, stay: Array, initial: Array, jumps: Array) -> Array:
+    """Do as `_exponential` does, with the batch as the last axis, which is faster for the smallest matrices."""
+    size, halvings = chain.size, math.ceil(math.log2((jumps.max() + chain.size) / _STEP))
+    step = chain.matrices(rates)
+    step[np.arange(size), np.arange(size)] = stay
+    step *= np.ldexp(jumps, -halvings)
+    power = step / _DEGREE + (identity := np.eye(size)[..., None])
+    for k in range(_DEGREE - 1, 0, -1):
+        power = np.einsum("abz,bcz->acz", step, power)
+        power *= 1 / k
+        power += identity
+    for _ in range(halvings):
+        power /= power.sum(axis=1, keepdims=True)
+        power = np.einsum("abz,bcz->acz", power, power)
+    return np.einsum("az,abz->bz", initial / power.sum(axis=1), power)
 
 
 def _exponential(step: Array, jumps: Array) -> Array:
