@@ -228,8 +228,12 @@ def _improve(
     """Descend from the starts and try for a proof. Where there is none, look beyond any plateau as well."""
     scenario = problems.scenario
     abrupt = [] if scenario.quantity.rugged else jumps.abrupt_columns(scenario, problems.low, problems.high)
-    x, cost = _descend(problems, x, cost, abrupt)
-    x, cost, outer = _prove(problems, x, cost, seen, directions, options)
+    proving = options.tolerance and not scenario.estimated
+    shrunk = proof.by_hull(problems, seen, options.budget) if proving else None
+    x, cost = (
+        _descend(problems, x, cost, abrupt) if shrunk is None else _descend_rest(problems, shrunk, x, cost, abrupt)
+    )
+    x, cost, outer = _prove(problems, x, cost, seen, directions, options, shrunk)
     gap = proof.allowance(cost, np.zeros(()), options.tolerance or TOLERANCE)
     if not abrupt and (rows := np.flatnonzero(~(outer >= cost - gap))).size:
         x[rows], cost[rows] = search.across_steps(problems[rows], x[rows], cost[rows])
@@ -259,8 +263,24 @@ def _descend(problems: Problems, x: Array, cost: Array, abrupt: list[int]) -> tu
     return x[winner], cost[winner]
 
 
+def _descend_rest(
+    problems: Problems, shrunk: Problems, x: Array, cost: Array, abrupt: list[int]
+) -> tuple[Array, Array]:
+    """Like `_descend`, for the rows that have not `shrunk` to a point, at which the proof will put them."""
+    rows, best, least = np.flatnonzero((shrunk.low < shrunk.high).any(axis=1)), x[:, 0].copy(), cost[:, 0].copy()
+    if rows.size:
+        best[rows], least[rows] = _descend(problems[rows], x[rows], cost[rows], abrupt)
+    return _descend(problems, x, cost, abrupt) if problems.scenario.estimated else (best, least)  # no proof will follow
+
+
 def _prove(
-    problems: Problems, x: Array, cost: Array, seen: Array, directions: list[Direction], options: Options
+    problems: Problems,
+    x: Array,
+    cost: Array,
+    seen: Array,
+    directions: list[Direction],
+    options: Options,
+    shrunk: Problems | None,
 ) -> tuple[Array, Array, Array]:
     """Seek a cost that no point is below. A better point that turns up on the way is kept."""
     outer = np.full(len(cost), np.nan)
@@ -270,7 +290,7 @@ def _prove(
         return x, cost, outer
     found = cost.copy()
     x[rows], cost[rows], outer[rows] = proof.branch_and_bound(
-        problems[rows], x[rows], cost[rows], seen[rows], directions, options.tolerance, options.budget
+        problems[rows], x[rows], cost[rows], seen[rows], directions, options.tolerance, options.budget, shrunk
     )
     if (better := np.flatnonzero(cost < found - proof.allowance(cost, np.zeros(()), 1e-12))).size:
         x[better], cost[better] = search.descend(problems[better], x[better], cost[better])

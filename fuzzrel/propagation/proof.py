@@ -29,6 +29,7 @@ _CALL_WORK = 1000  # products that take as long as one call on a single interval
 _PROGRAMME_PRICE = 100  # boxes that take as long as one linear programme
 _FEW = 128  # boxes, which take less time than the call that encloses them
 _MANY, _SHARING = 2000, 8  # boxes in all, and for each hull, from which it pays to enclose their hulls first
+_FINER_LINES = 16  # times as many boxes are worth a round where a large request has only lines left
 _ENTRIES = 2**18  # boxes × sides in one call
 _log = logging.getLogger(__name__)
 
@@ -100,10 +101,11 @@ def branch_and_bound(
     directions: Sequence[Direction],
     tolerance: float,
     budget: int,
+    shrunk: Problems | None = None,
 ) -> tuple[Array, Array, Array]:
     """Return each row's best point, its cost, and a cost that no point is below, or NaN.
 
-    `seen` holds costs of other points, against which the jets are checked.
+    `seen` holds costs of other points, against which the jets are checked. `shrunk` is what `by_hull` gave.
     """
     x, cost, outer = x.copy(), cost.copy(), np.full(len(cost), np.inf)
     seen = np.array([cost, seen.min(axis=1), seen.max(axis=1)])
@@ -112,7 +114,7 @@ def branch_and_bound(
     two_ended[problems.grouped] = False
     account = _Budget(problems, budget)
     row, boxes, floor = np.arange(len(cost)), problems, np.full(len(cost), -np.inf)
-    if (shrunk := _by_hull(problems, seen, size, account)) is not None:
+    if shrunk is not None:
         row, boxes = _settle(shrunk, x, cost, outer)
         floor = floor[row]
     while len(row):
@@ -142,15 +144,19 @@ def branch_and_bound(
         np.minimum.at(outer, row[~undecided], floor[~undecided])
         keep = np.flatnonzero(undecided)
         whole = (problems.high - problems.low)[row[keep]]
-        boxes, parent = _branch(
-            boxes[keep], faces[keep], (slopes.upper - slopes.lower)[keep], whole, two_ended, account.few
-        )
+        faces = faces[keep]
+        lines = shrunk is not None and ((faces.low < faces.high).sum(axis=1) == 1).all()  # many, cheap, and nearly done
+        few = account.few * (_FINER_LINES if lines else 1)
+        boxes, parent = _branch(boxes[keep], faces, (slopes.upper - slopes.lower)[keep], whole, two_ended, few)
         row, floor = row[keep][parent], floor[keep][parent]
     return x, cost, np.where((outer == -np.inf) & (cost > -np.inf), np.nan, np.minimum(outer, cost))
 
 
-def _by_hull(problems: Problems, seen: Array, size: Array, budget: _Budget) -> Problems | None:
-    """Shrink many boxes by the slopes over their hull, which is enclosed once for each cell and end; or decline."""
+def by_hull(problems: Problems, seen: Array, budget: int) -> Problems | None:
+    """Shrink many boxes by the slopes over their hull, which is enclosed once for each cell and end; or decline.
+
+    `seen` holds costs in each box, against which the jets are checked.
+    """
     if len(problems) < _MANY or problems.groups:
         return None
     cells = np.column_stack([problems.sign, *(axis for axis in problems.axes.values() if axis.ndim)])
@@ -163,10 +169,11 @@ def _by_hull(problems: Problems, seen: Array, size: Array, budget: _Budget) -> P
     for sign in np.unique(hulls.sign):
         own = problems[np.flatnonzero(problems.sign == sign)]
         hulls.low[hulls.sign == sign], hulls.high[hulls.sign == sign] = own.low.min(axis=0), own.high.max(axis=0)
-    if (found := _enclose(hulls, budget)) is None:
+    if (found := _enclose(hulls, _Budget(hulls, budget))) is None:
         return None
     ends, slopes = (Cut(low.take(place, axis=0), high.take(place, axis=0)) for low, high in found)
-    if not np.isfinite(ends).all() or any(_contradicts(ends, values, size) for values in seen):
+    seen = np.array([seen.min(axis=1), seen.max(axis=1)])
+    if not np.isfinite(found[0]).all() or _contradicts(ends, seen, size_of(seen, axis=0)):
         return None
     shrunk = _faces(problems, slopes)
     return shrunk if (shrunk.low == shrunk.high).all(axis=1).any() else None
