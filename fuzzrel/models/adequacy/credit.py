@@ -127,8 +127,8 @@ class Credit:
         end, box, output = np.repeat([0, 1], len(boxes)), np.tile(boxes, 2), self._solver.demand.outputs[resource]
         for _ in range(_PROOF_ROUNDS):
             added = best[end, box] + (end - 0.5) * (options.tolerance or 0) * np.abs(best[end, box])
-            sides = (np.column_stack([side[box], added]) for side in (low, high))
-            reached, limit, point = (part[end, np.arange(len(box))] for part in extremes(spare, *sides, options))
+            least, most = (np.column_stack([side[box], added]) for side in (low, high))
+            reached, limit, point = (part[end, np.arange(len(box))] for part in extremes(spare, least, most, options))
             for row in np.flatnonzero(np.where(end, limit < 0, limit >= 0)):
                 scales = [self._scale(scenario, side[box[row]], resource) for side in (low, high)]
                 if end[row]:  # a credit is never below the least output, or above the greatest
@@ -156,7 +156,7 @@ class Credit:
                 inputs |= dict.fromkeys(unit._directions(), EITHER)
         placing = [use for use in solver.demand.directions if use is not own]
         placing += [use for unit in solver.units for use in unit._sizing]
-        loose = {scenario.variables[column] for column in np.flatnonzero((low < high).any(axis=0))}
+        loose = {scenario.variables[column] for column in np.flatnonzero((low < high).any(axis=0)).tolist()}
         if any(loose & variables_of(use).keys() for use in placing) or inputs[own] is not RISING:
             return None
         if not isinstance(own.source, Variable):

@@ -83,7 +83,7 @@ class Boxes:
         self.installed, self.scale = self.flat(installed), self.flat(scales[..., 0])
         self._supplies = [self.flat(scales[..., n]) / self.scale for n in range(1, scales.shape[-1])]
         self.placing = [self.installed, self.scale, *self._supplies, *(kind.size for kind in self.kinds)]
-        self._slack = sum(units[kind.unit].count * (kind.size.high - kind.size.low) for kind in self.kinds)
+        self._slack = np.sum([units[x.unit].count * (x.size.high - x.size.low) for x in self.kinds], axis=0)
         self._curves: dict[tuple[bytes, int], _Loads] = {}
 
     def flat(self, value: Any) -> Jet:
@@ -138,7 +138,8 @@ class Boxes:
 
     def _outages(self, left_out: Sequence[int], period: int) -> tuple[Outages, Array]:
         """Return each box at its least probabilities and then at its greatest, scaled to sum to 1, and the scales."""
-        chances, units, factors = [], [], np.ones(2 * len(self.scale))
+        chances: list[Array] = []
+        units, factors = [], np.ones(2 * len(self.scale))
         for number, unit in enumerate(self._solver.units):
             own = np.array([np.concatenate(kind.chance.ends) for kind in self.kinds if kind.unit == number])
             if self._solver.periods[period].resting[number]:
@@ -202,7 +203,8 @@ def frequency(solver: Convolution, at: Point) -> Jet:
     if not np.isnan(ends).any():
         return compose(Cut(*ends), ((x, _UNKNOWN) for x in [*of_units, boxes.scale])).reshape(boxes.shape)
     total = _by_outages(solver, boxes, flows)
-    return Jet(*np.where(np.isnan(ends), total.ends, ends), total.slopes).reshape(boxes.shape)
+    low, high = np.where(np.isnan(ends), total.ends, ends)
+    return Jet(low, high, total.slopes).reshape(boxes.shape)
 
 
 def _by_outages(solver: Convolution, boxes: Boxes, flows: Sequence[Jet]) -> Jet:

@@ -35,6 +35,7 @@ if TYPE_CHECKING:
 _MOST_TERMS = 4000  # pairs of levels in the generating function, each of which becomes a gate
 _MOST_THRESHOLDS = 12  # levels at which the worth steps
 _ELEMENT_CALLS = 15  # calls on intervals for an element, for each pair of its states
+_MOST_ROWS = 2000  # of the diagram of one level
 _MOST_KEPT = 64  # sets of performances
 _ROUNDING = 1e-15  # of a probability that is 1 less the others
 _KNOWN: WeakKeyDictionary[MultiState, dict[bytes, _Thresholds | None]] = WeakKeyDictionary()
@@ -47,7 +48,8 @@ class Odds:
         self._element, self._at, self._time = element, at, time
         self.ends, tails = _ranges(element, at, time)
         count(0, _ELEMENT_CALLS * len(element.states) ** 2)
-        self._tails = [None, *(tails or [None] * (len(element.states) - 1)), None]
+        self._tails: list[Any] = [None] * (len(element.states) + 1)
+        self._tails[1 : 1 + len(tails)] = tails
 
     def between(self, first: int, stop: int) -> Jet:
         """Return the probability of the states from `first` up to, but without, `stop`."""
@@ -181,12 +183,15 @@ def level_chances(measure: Measure, levels: Array, at: Point, state: Array, time
     try:
         if len(levels) > _MOST_THRESHOLDS or not (thresholds := _thresholds(measure, performances)):
             return None
-        if len(thresholds.levels) != len(levels) or not all(thresholds.exactly(n).small for n in range(len(levels))):
+        if len(thresholds.levels) != len(levels):
             return None
+        diagrams = [thresholds.exactly(level).diagram for level in range(len(levels))]
     except LimitError:
         return None
+    if max(diagram.rows for diagram in diagrams) > _MOST_ROWS:
+        return None
     chances = thresholds.chances([Odds(element, at, time) for element in measure.elements])
-    return chances.given(lambda number: (thresholds.exactly(number).diagram, []), np.asarray(state), False)
+    return chances.given(lambda number: (diagrams[number], []), np.asarray(state), False)
 
 
 class Conditional:

@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
-from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -15,8 +14,6 @@ from fuzzrel.models.core.averages import (
     LONG_RUN,
     calendars_of,
     over_calendars,
-    time_average,
-    total_time,
 )
 from fuzzrel.models.core.experiment import Experiment
 from fuzzrel.models.core.knowledge import Knowledge
@@ -39,22 +36,17 @@ from fuzzrel.models.multistate.network import SWEPT, sweep
 from fuzzrel.models.multistate.sampling import performing
 from fuzzrel.models.multistate.states import States
 from fuzzrel.models.multistate.theorems import measured
+from fuzzrel.models.multistate.uptime import mean_share, over_time, uptime
 from fuzzrel.models.multistate.weighted import METHODS, weighted_availability, weighted_performance
 from fuzzrel.models.parts.cut_sets import CutSet
 from fuzzrel.models.parts.importance import read_measure
 from fuzzrel.models.parts.item import Item
 from fuzzrel.models.parts.paths import OF_PATHS
-from fuzzrel.models.parts.ratios import within
 from fuzzrel.numerics import Array
 from fuzzrel.propagation.directions import FALLING, RISING, Direction
 from fuzzrel.propagation.inputs import Point
-from fuzzrel.propagation.integrals import centre_of, enclose_over_time
-from fuzzrel.propagation.jets import Jet, as_jet
-from fuzzrel.propagation.problem import Ranges
 from fuzzrel.propagation.quantity import Quantity, time_axis
 from fuzzrel.propagation.result import Result
-from fuzzrel.propagation.slopes import BySlopes
-from fuzzrel.solvers.quadrature import time_scale
 
 if TYPE_CHECKING:
     from fuzzrel.models.multistate.elements import BaseElement
@@ -128,7 +120,7 @@ class MultiState(Part):
         """Return the mean time up to `until` in which the demand is met: the integral of the availability."""
         asked = self._asked(demand)
         available = self._against("expected_uptime", asked, asked.met, RISING, until)
-        return Result(replace(_over_time(available, _uptime), steady={}))
+        return Result(replace(over_time(available, uptime), steady={}))
 
     def mean_availability(self, until: Any = "steady", demand: Any = None) -> Result:
         """Return the mean share of the time from 0 to `until` in which the demand is met."""
@@ -138,7 +130,7 @@ class MultiState(Part):
         available = self._against("mean_availability", asked, asked.met, RISING, until)
         if np.isinf(available.axes["time"]).all():
             return self._result(available)
-        return self._result(_over_time(available, _mean))
+        return self._result(over_time(available, mean_share))
 
     def failure_frequency(self, t: Any = None, demand: Any = None) -> Result:
         """Return how often the performance falls below the demand, per unit of time.
@@ -362,51 +354,3 @@ def check_elements(elements: Iterable[BaseElement]) -> None:
             law: Any = getattr(element, "lifetime", element)
             holders.setdefault(id(element if law.name or law.structure else law.origin or law), element)
     check_apart(((element.name, element.held) for element in holders.values()), namesakes=True)
-
-
-def _over_time(available: Quantity, total: Callable[..., Any]) -> Quantity:
-    """Return the quantity that a function makes of the curve of the availability."""
-    known, function = Knowledge.of(available).over_time(), partial(total, available)
-    shortcuts: dict[str, Any] = {"gradient": None, "enclosure": None, "bounder": BySlopes()}
-    return replace(available, function=function, inputs=known.inputs, steady=known.steady, **shortcuts)
-
-
-def _curve(available: Quantity, at: Point, time: Array, **others: Array) -> Any:
-    if isinstance(at, Ranges) and available.enclosure:
-        return available.enclosure(at, time=time, **others)
-    return available.value(at, {"time": time, **others})
-
-
-def _mean(available: Quantity, at: Point, time: Array, **others: Array) -> Any:
-    mean = time_average(partial(_curve, available), available.model, available.inputs, at, time, **others)
-    return within(mean, 0, 1) if isinstance(mean, Jet) else np.minimum(mean, 1)
-
-
-def _uptime(available: Quantity, at: Point, time: Array, **others: Array) -> Any:
-    """Integrate the availability from 0 to `time`, which may be inf."""
-    endless = np.isinf(time)
-    until = np.where(endless, 0, time)
-    found = until * _mean(available, at, until, **others)
-    if not endless.any():
-        return found
-    total = _enclosed_uptime if isinstance(at, Ranges) else _total_uptime
-    return np.where(endless, total(available, at, others), found)
-
-
-def _total_uptime(available: Quantity, at: Point, others: Mapping[str, Array]) -> Array:
-    return total_time(partial(_curve, available), available.model, available.inputs, at, **others)
-
-
-def _enclosed_uptime(available: Quantity, at: Point, others: Mapping[str, Array]) -> Jet:
-    """Enclose the integral over all time: infinite where the availability lasts, and by quadrature if it is smooth."""
-
-    def curve(at: Point, time: Array) -> Any:
-        return _curve(available, at, time, **others)
-
-    if (lasts := as_jet(curve(at, LONG_RUN)).low > 0).all():
-        return Jet(np.inf, np.inf)
-    centre, shape = centre_of(at), np.broadcast_shapes(at.shape, *map(np.shape, others.values()))
-    scale = time_scale(lambda time: curve(centre, time) + np.zeros(shape), shape)
-    if available.model.calendars or available.model.jumps_at(centre, 64 * scale.max()).size:
-        raise TypeError("the availability jumps as it dies out")
-    return np.where(lasts, np.inf, enclose_over_time(curve, at, scale))  # type: ignore[return-value]

@@ -24,6 +24,7 @@ Held: TypeAlias = tuple[tuple[int, bool], ...]
 """Variables by their places, each with the truth at which it is held."""
 
 MOST_VARIABLES = 150
+_MOST_GATES = 5000  # in the formulas of all variables together
 _MOST_ROWS = 100_000  # variables × rows of the outcome's diagram, which is about the size of all those derived from it
 _SLOPE_WORK = 10  # interval products for each variable in each box
 _ROW_WORK, _STEP_CALLS = 20, 15  # interval products for a row of a diagram, and calls for one of its levels
@@ -51,11 +52,15 @@ class Outcome:
         own = Formula(len(self.formula.variables))
         return Diagram(own, self._copy(own, self.term, ()), name=self.name)
 
-    @property
+    @cached_property
     def small(self) -> bool:
         """Whether a diagram for each of its variables is affordable."""
-        variables = len(self.formula.variables)
-        return variables <= MOST_VARIABLES and variables * self.diagram.rows <= _MOST_ROWS
+        if (variables := len(self.formula.variables)) > MOST_VARIABLES:
+            return False
+        gates = sum(
+            len(places) * len(self.formula.below(self.formula.all_of(own))) for places, own in self._alternatives
+        )
+        return gates <= _MOST_GATES and variables * self.diagram.rows <= _MOST_ROWS
 
     def turning(self, before: Held, after: Held) -> Turn:
         """Return the event that the term is false with some variables held as `before`, and true as `after`."""

@@ -16,8 +16,9 @@ from fuzzrel.models.plant.exact import Exact
 from fuzzrel.models.plant.solving import Solvers
 from fuzzrel.numerics import Array, Estimate, pick
 from fuzzrel.propagation.directions import FALLING, RISING, UNKNOWN, Direction
-from fuzzrel.propagation.engine import Extremes, extremes
+from fuzzrel.propagation.engine import Extremes, Options, extremes
 from fuzzrel.propagation.inputs import Input, Point, Variable
+from fuzzrel.propagation.problem import Scenario
 from fuzzrel.propagation.quantity import Quantity, quantity_of, variables_of
 from fuzzrel.propagation.result import Result
 from fuzzrel.propagation.space import Space
@@ -25,6 +26,7 @@ from fuzzrel.uncertainty.cuts import Cut
 from fuzzrel.uncertainty.values import support
 
 _MOST_SEARCHED_STATES = 150  # of a chain; a larger one takes too long at each point for a search
+_BUDGET_SHARES = 8
 _RANDOM_DRAWS = 128  # of the random inputs, where each takes a simulation
 _LEVELS_DRAWN = np.linspace(0, 1, 5)
 _LONG_RUN = np.array(np.inf)
@@ -81,7 +83,9 @@ class Figure:
 
 def result_of(name: str, figure: Figure, axes: Mapping[str, Array], model: Any, **more: Any) -> PlantResult:
     """Return a figure as a result."""
-    quantity = Quantity(name, figure, figure.expected(), axes, enclosure=_Jets(figure, model), model=model, **more)
+    quantity = Quantity(
+        name, figure, figure.expected(), axes, enclosure=_Jets(figure, model), bounder=_sparingly, model=model, **more
+    )
     result = PlantResult(_with_directions(Space(quantity)))
     return result._with_few_draws()
 
@@ -193,6 +197,12 @@ def _ends(space: Space, use: Input) -> Cut:
     if isinstance(use.source, Variable):
         return support(space.value(use.source))
     return Result(Space(use.source, space.changes))._support()
+
+
+def _sparingly(scenario: Scenario, low: Array, high: Array, options: Options) -> Extremes:
+    """Bound a figure with a share of the budget, as a usual run asks for several."""
+    plain = replace(scenario, quantity=replace(scenario.quantity, bounder=None))
+    return extremes(plain, low, high, replace(options, budget=options.budget // _BUDGET_SHARES))
 
 
 @dataclass(frozen=True, eq=False)
