@@ -73,11 +73,15 @@ class Grid:
         self._states = list(dict.fromkeys(race.source for race in rewards.races))
         values, changes = defaultdict(list), defaultdict(list)
         for move, mass in zip(self._moves, self._masses, strict=True):
-            total = move.chance * move.way.cumulative()
-            own = self._layers(total), self._layers(mass)
-            values[move.key].append(self._measure(*(x[:, 0] for x in own), move.way.clock.smooth))
+            reached, smooth = move.way.cumulative(), move.way.clock.smooth
+            total = move.chance * reached
+            totals, masses = self._layers(total), self._layers(mass)
+            if move.chance.slopes and not self.continuous.all():
+                values[move.key].append(self._with_chance_apart(move, reached))
+            else:
+                values[move.key].append(self._measure(totals[:, 0], masses[:, 0], smooth))
             if slopes and (total.slopes or mass.slopes):
-                changes[move.key].append(self._measure(*(x[:, 1:, None] for x in own), move.way.clock.smooth))
+                changes[move.key].append(self._measure(totals[:, 1:, None], masses[:, 1:, None], smooth))
         moves = {key: _sum(own) for key, own in values.items()}
         self._kernel = Kernel(self._states, moves, smooth=bool(self.continuous.all()))
         self._changes = {key: _sum(own) for key, own in changes.items()}
@@ -156,6 +160,14 @@ class Grid:
         gap = np.abs(total - np.cumsum(even, axis=-1)).max(axis=0)
         radius = np.maximum.reduceat((gap + delayed(gap) + variation) / 2, self._first, axis=-1)
         return Measure(masses, radius, np.add.reduceat(variation, self._first, axis=-1))
+
+    def _with_chance_apart(self, move: _Move, reached: Jet) -> Measure:
+        """Keep the doubt about a move's chance apart from that about where in its cell an atom lies."""
+        low, high = move.chance.ends
+        middle, radius, mass = (low + high) / 2, (high - low) / 2, move.way.mass
+        drawn = self._measure(np.array(reached.ends), np.array(mass.ends), move.way.clock.smooth)
+        most = np.add.reduceat(mass.high, self._first, axis=-1)
+        return drawn.scaled(middle) + Measure(0 * most, radius * reached.high[:, self._last], radius * most)
 
     def _density(self, move: _Move, mass: Jet) -> Jet:
         """Return the range of a move's density on each cell, apart from the times at which it has an atom."""

@@ -142,14 +142,14 @@ def _over_cells(
     """Return the slopes of R and F over each cell, and the density: a finite slope in time shows that there is one."""
     unknown = dict.fromkeys(columns, _ANY)
     try:
-        tails = [as_jet(side) for side in law.tails_at(at, Jet.variable(_TIME, left, right))]
+        tails = [as_jet(side) for side in law.tails_at(at, Jet.variable(_TIME, left, right))]  # type: ignore[arg-type]
     except (TypeError, AttributeError):  # the law takes no jet for a time
         return [None, None], Jet(0, np.inf, unknown)
     least, most = tails[1].slopes.get(_TIME, _ZERO)
     density = Jet(np.fmax(least, 0), np.where(np.isnan(most), np.inf, most), unknown)
     if unknown:
         with contextlib.suppress(TypeError, AttributeError):
-            formula = as_jet(law.density_at(at, Jet(left, right)))
+            formula = as_jet(law.density_at(at, Jet(left, right)))  # type: ignore[arg-type]
             high = np.where(np.isinf(density.high), np.inf, np.fmin(density.high, formula.high))
             density = Jet(np.fmax(density.low, formula.low), high, unknown | dict(formula.slopes))
     first = np.arange(len(left)) == 0  # reaches back to time 0, which `left` does not
@@ -162,8 +162,8 @@ def _unless(condition: Array, slope: Cut) -> Cut:
 
 
 def _probability(side: Any, shape: tuple[int, int]) -> Jet:
-    jet = np.broadcast_to(as_jet(side), shape)
-    return Jet(np.clip(jet.low, 0, 1), np.clip(jet.high, 0, 1), jet.slopes)  # type: ignore[attr-defined]
+    jet: Any = np.broadcast_to(as_jet(side), shape)
+    return Jet(np.clip(jet.low, 0, 1), np.clip(jet.high, 0, 1), jet.slopes)
 
 
 def _delayed(jet: Jet, first: float) -> Jet:

@@ -292,7 +292,7 @@ class Passage(Lifetime):
         r"""Solve :math:`m_k = b_k + P m_k`, where :math:`b_k = \sum_{r \ge 1} \binom{k}{r} \int t^r dQ \, m_{k-r}`."""
         network, chain = self._network, self._network.chain
         if moves(at, self.inputs):
-            return totals.passage_moments(network, self._inside, at, order)[-1]  # type: ignore[return-value]
+            return totals.passage_moment(network, self._inside, at, order)  # type: ignore[return-value]
         own = network.moments(at, order)
         stalls = network.by_state(own[..., 0, :]) < 1 - 1e-8
         known = [np.ones(chain.size)]
@@ -307,8 +307,7 @@ class Passage(Lifetime):
 
     def variance_at(self, at: Point) -> Array:
         if moves(at, self.inputs):
-            first, second = totals.passage_moments(self._network, self._inside, at, 2)
-            return not_negative(second - np.square(first))
+            return totals.passage_variance(self._network, self._inside, at)  # type: ignore[return-value]
         mean, square = self.moment_at(at, 1), self.moment_at(at, 2)
         return np.where(np.isinf(square), np.inf, np.maximum(square - mean**2, 0))
 

@@ -54,7 +54,7 @@ class Boxes:
         values = {variable: column[:, None] for variable, column in zip(self._variables, low.T, strict=True)}
         sides = np.flatnonzero((low < high).any(axis=0))
         for column, side in enumerate(sides.tolist()):
-            values[self._variables[side]] = Jet.variable(column, low[:, [side]], high[:, [side]])  # type: ignore[assignment]
+            values[self._variables[side]] = Jet.variable(column, low[:, [side]], high[:, [side]])
         return Batch(Ranges(values), sides)
 
     def jet(self, bounds: Array, trailing: int = 0) -> Jet:
@@ -104,7 +104,7 @@ def outermost(low: Array, high: Array) -> tuple[Array, Array]:
 
 
 def _holds(least: Array, most: Array, low: Array, high: Array) -> Array:
-    return ((least[:, None] <= low) & (most[:, None] >= high)).all(axis=2)
+    return np.asarray(((least[:, None] <= low) & (most[:, None] >= high)).all(axis=2))
 
 
 class _Tiles(NamedTuple):

@@ -5,14 +5,15 @@ Both follow from the chances and moments of the moves by removing one state afte
 
 from __future__ import annotations
 
+import functools
 import math
 from collections import defaultdict
 from collections.abc import Collection, Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from fuzzrel.models.renewal.masses import chosen, clocks_on, common, ways_of, with_jumps
+from fuzzrel.models.renewal.masses import chosen, clocks_on, common, not_negative, ways_of, with_jumps
 from fuzzrel.models.renewal.races import Chance, Race, reachable
 from fuzzrel.models.renewal.tiles import Boxes
 from fuzzrel.numerics import Array, chunks, stack
@@ -147,12 +148,77 @@ def _by_source(moves: Moves) -> dict[int, Any]:
     return found
 
 
-def passage_moments(network: Network, inside: Array, at: Point, order: int) -> list[Jet]:
-    """Enclose the moments, from the first, of the time until `inside` is left. No race starts from another state."""
-    moments = _moments(reachable(network.races, network.start), at, order)
+def passage_moment(network: Network, inside: Array, at: Point, order: int) -> Jet:
+    """Enclose a moment of the time until the states `inside` are left. The network has no races from the others."""
+    return _passage_moments(network, inside, _moments(reachable(network.races, network.start), at, order))[-1]
+
+
+def passage_variance(network: Network, inside: Array, at: Point) -> Jet:
+    """Enclose the variance of that time: from its moments and, where no move may vanish, by a sum of its sources."""
+    moments = _moments(reachable(network.races, network.start), at, 2)
+    mean, square = _passage_moments(network, inside, moments)
+    plain, summed = _within(square - mean * mean, np.inf), _variance(network.start, inside, moments)
+    sure = functools.reduce(
+        np.logical_and, (chance.low > 0 for chance in moments[0].values()), np.isfinite(summed.high + plain.high)
+    )
+    return chosen(sure, common(plain, summed), plain)
+
+
+class _Leg(NamedTuple):
+    """A way from one state to another: its chance, and the mean and variance of its time if it is taken."""
+
+    chance: Any
+    mean: Any
+    variance: Any
+
+    def then(self, other: _Leg) -> _Leg:
+        return _Leg(self.chance * other.chance, self.mean + other.mean, self.variance + other.variance)
+
+    def either(self, other: _Leg | None) -> _Leg:
+        if other is None:
+            return self
+        total = as_jet(self.chance + other.chance)
+        one, two = _shares({0: self.chance, 1: other.chance}, total).values()
+        apart = other.mean - self.mean
+        variance = one * self.variance + two * other.variance + one * two * np.square(apart)
+        return _Leg(total, common(one * self.mean + two * other.mean, self.mean + two * apart), variance)
+
+    def repeated(self, leaving: Jet) -> _Leg:
+        """Take this way back to the same state a geometric number of times."""
+        rounds = self.chance / leaving
+        return _Leg(1.0, rounds * self.mean, rounds * (self.variance + (1 + rounds) * self.mean * self.mean))
+
+
+def _variance(start: Array, inside: Array, moments: Sequence[Moves]) -> Jet:
+    first, outside, nothing = -2, -1, as_jet(0.0)
+    rows: dict[int, dict[int, _Leg]] = defaultdict(dict)
+
+    def add(source: int, target: int, leg: _Leg) -> None:
+        target = target if target >= 0 and inside[target] else outside
+        rows[source][target] = leg.either(rows[source].get(target))
+
+    for move, chance in moments[0].items():
+        mean = moments[1][move] / chance
+        add(*move, _Leg(chance, mean, not_negative(moments[2][move] / chance - mean * mean)))
+    for state in np.flatnonzero(start).tolist():
+        add(first, state, _Leg(as_jet(start[state]), nothing, nothing))
+    for state in sorted(rows.keys() - {first}, reverse=True):
+        row = rows.pop(state)
+        back = row.pop(state, None)
+        leaving = as_jet(sum(leg.chance for leg in row.values()))
+        wait = back.repeated(leaving) if back else _Leg(1.0, nothing, nothing)
+        shares = _shares({to: leg.chance for to, leg in row.items()}, leaving)
+        for source, own in rows.items():
+            entering = own.pop(state, None)
+            for to, leg in row.items() if entering else ():
+                add(source, to, entering.then(wait).then(leg._replace(chance=shares[to])))  # type: ignore[union-attr]
+    return as_jet(rows[first][outside].variance if list(rows[first]) == [outside] else np.nan)
+
+
+def _passage_moments(network: Network, inside: Array, moments: Sequence[Moves]) -> list[Jet]:
     states = sorted(state for state in _met(network.start, moments[0]) if inside[state])
     known: list[Mapping[int, Any]] = [defaultdict(lambda: 1.0)]
-    for k in range(1, order + 1):
+    for k in range(1, len(moments)):
         terms = {
             move: sum(math.comb(k, r) * moments[r][move] * known[k - r][move[1]] for r in range(1, k + 1))
             for move in moments[0]

@@ -33,9 +33,10 @@ from fuzzrel.models.parts.paths import OF_PATHS
 from fuzzrel.models.parts.working import Working
 from fuzzrel.models.renewal.calendars import Lattice, at_phases, keeps_calendar
 from fuzzrel.models.renewal.equation import TOLERANCE, Equation, checked_tolerance
-from fuzzrel.models.renewal.network import Network, Passage, chance_of
+from fuzzrel.models.renewal.network import Network, chance_of
 from fuzzrel.models.renewal.races import Race
 from fuzzrel.models.semi_markov.definition import Definition
+from fuzzrel.models.semi_markov.exits import Exit
 from fuzzrel.models.semi_markov.working import WorkingStates
 from fuzzrel.numerics import Array, pick
 from fuzzrel.propagation.directions import EITHER, FALLING, RISING, UNKNOWN, Direction, agree, through
@@ -177,7 +178,7 @@ class SemiMarkov(Part):
         inputs = agree(use for race in own for law in race.clocks for use in law.ordered_inputs.items())
         inputs |= {use: UNKNOWN for race in own for use in race.chance.uses if use in self.inputs}
         network = Network([state, "next"], races, inputs, np.eye(2)[0], self._network.tolerance)
-        return _Exit(self, network, np.array([True, False]), f"time in {state}")
+        return Exit(self, network, np.array([True, False]), f"time in {state}")
 
     def first_passage(self, to: Any) -> Lifetime:
         """Return the law of the time until the process is first in one of the states `to`.
@@ -189,7 +190,7 @@ class SemiMarkov(Part):
     def _passage_from(self, inside: Array) -> Lifetime:
         inputs = self._directions(lambda race: RISING, exits=~inside) | self._hastening(~inside)
         label = ", ".join(str(state) for state, kept in zip(self.states, inside, strict=True) if not kept)
-        return _Exit(self, replace(self._network, inputs=inputs), inside, f"time to {label}")
+        return Exit(self, replace(self._network, inputs=inputs), inside, f"time to {label}")
 
     def starting_in(self, initial: Any) -> Self:
         """Return the same process, with the same parameters, from another state or mapping of probabilities."""
@@ -388,26 +389,3 @@ class SemiMarkov(Part):
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__} {f'{self.name!r} ' * bool(self.name)}with {len(self.states)} states>"
-
-
-class _Exit(Passage):
-    """A passage time of a semi-Markov process."""
-
-    def __init__(self, process: SemiMarkov, network: Network, inside: Array, title: str) -> None:
-        super().__init__(network, inside)
-        self.simplexes = {simplex: None for simplex in process.simplexes if simplex.members[0] in self.inputs}
-        self.assumes = process.assumes
-        self._linear_jumps, self._title = process._linear_jumps, title
-
-    def mean(self, *, until: ArrayLike | None = None) -> Result:
-        if until is not None:
-            return super().mean(until=until)
-        inputs = {
-            use: self._linear_jumps.get(use, UNKNOWN) if known is UNKNOWN else known
-            for use, known in self.ordered_inputs.items()
-        }
-        quantity = Quantity("mean", lambda at: self.moment_at(at, 1), inputs, {}, self.simplexes, {}, self.assumes)
-        return Result(replace(quantity, model=self))
-
-    def __repr__(self) -> str:
-        return f"<{self._title}>"

@@ -86,7 +86,7 @@ class Kernel:
         """The renewal measure of the even measures, if it is worth its cost."""
         if not self._smooth or not self._inner or len(self.states) > _MOST_RENEWING:
             return None
-        masses = {}
+        masses: dict[Move, Array] = {}
         for entered in self.states:
             first = {source: self._damped(x.masses) for (source, target), x in self._inner.items() if target == entered}
             if first:
@@ -165,7 +165,8 @@ class _Renewal:
         first = {s: sum(self._share(s, i, forcing[i], misses[i]) for i in self._states) for s in self._states}
         spectra = {state: transform(widened(bound)) for state, bound in found.items()}
         for state in [*reversed(self._states)] * _SWEEPS:
-            rest = inverse(sum(own * spectra[to] for (source, to), own in self._left.items() if source == state))
+            terms = (own * spectra[to] for (source, to), own in self._left.items() if source == state)
+            rest = inverse(sum(terms, np.zeros(())))
             rounding = ROUNDING * self._size * sum(bound.max(axis=-1, keepdims=True) for bound in found.values())
             found[state] = np.fmin(found[state], first[state] + rest + rounding)
             spectra[state] = transform(widened(found[state]))

@@ -53,9 +53,12 @@ class Measure:
     """On each cell, the most by which the distribution function differs from that one's."""
     variation: Array
     """On each cell, the greatest total variation of the difference."""
+    terms: tuple[Measure, ...] = ()
+    """Those that it is the sum of. The doubt of each may be best bounded in another way."""
 
     def __add__(self, other: Measure) -> Measure:
-        return Measure(self.masses + other.masses, self.radius + other.radius, self.variation + other.variation)
+        terms = (*(self.terms or [self]), *(other.terms or [other]))
+        return Measure(self.masses + other.masses, self.radius + other.radius, self.variation + other.variation, terms)
 
     def scaled(self, factor: Array) -> Measure:
         """Multiply by numbers of either sign."""
@@ -70,6 +73,8 @@ class Measure:
 
     def doubt(self, nodes: Array) -> Array:
         """Bound what another measure adds to that: by its variation, against the line less a constant, or by parts."""
+        if self.terms:
+            return sum((term.doubt(nodes) for term in self.terms), np.zeros(()))
         some = np.sort(nodes[..., :: max(nodes.shape[-1] // 16, 1)])
         level = some[..., [some.shape[-1] // 2]]
         apart = np.abs(nodes - level)
