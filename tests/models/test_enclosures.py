@@ -9,7 +9,7 @@ import os
 import numpy as np
 import pytest
 from pytest import approx
-from scipy import optimize, special
+from scipy import optimize, special, stats
 
 import fuzzrel as fr
 from fuzzrel.analysis import best_interval
@@ -78,6 +78,7 @@ KINDS = {
     "moment": lambda draw: draw.life().moment(draw.one(1, 3)),
     "mean until": lambda draw: draw.life().mean(until=draw.one(1, 700, 1e6)),
     "std": lambda draw: draw.life().std(),
+    "scipy": lambda draw: fr.series(fr.Lifetime.from_scipy(stats.fisk, c=4, scale=draw(99, 900)), draw.law()).std(),
     "quantile": lambda draw: draw.life().quantile(draw.one(1e-6, 0.3, 0.999)),
     "hazard": lambda draw: draw.life().hazard(draw.one(5, 400, 1500)),
     "cost rate": lambda draw: draw.policy(draw.one(AgeReplacement, MinimalRepair, Inspection), draw.law()).cost_rate(),
@@ -111,7 +112,7 @@ def check(result, rng):
 @pytest.mark.parametrize("seed", range(CASES))
 @pytest.mark.parametrize("kind", KINDS)
 def test_jets_hold_values_and_quotients(kind, seed):
-    draw = Draw([seed, list(KINDS).index(kind)])
+    draw = Draw([seed, len(kind)])
     finite = check(KINDS[kind](draw), draw.rng)
     assert finite or seed or kind == "best interval"  # which may be never
 

@@ -19,7 +19,7 @@ from fuzzrel.numerics import Array, Estimate
 from fuzzrel.propagation.directions import EITHER, UNKNOWN
 from fuzzrel.propagation.inputs import Input, Point
 from fuzzrel.propagation.integrals import enclose_integral
-from fuzzrel.propagation.jets import Jet
+from fuzzrel.propagation.jets import Jet, as_jet
 from fuzzrel.propagation.problem import Ranges
 from fuzzrel.propagation.quantity import Quantity, accepted, variables_of
 from fuzzrel.propagation.slopes import BySlopes
@@ -274,7 +274,7 @@ def _integral(
         spans = np.broadcast_to(along(Jet(edges[:-1], edges[1:])), (_SPANS, *shape))  # type: ignore[arg-type]
         return spans.sum(axis=0) * ((end - start) / _SPANS)
     rule = partial(integral_across, start=start, end=end, jumps=jumps)
-    return enclose_integral(along, rule, np.broadcast_to(first, (1, *shape)))
+    return enclose_integral(along, rule, as_jet(np.broadcast_to(first, (1, *shape))))
 
 
 def calendars_of(parts: Iterable[tuple[Part, int]]) -> dict[Part, int]:

@@ -88,7 +88,8 @@ def variance(law: Lifetime, at: Point) -> Jet:
 
 def density(law: Lifetime, at: Point, t: Any) -> Jet:
     """Enclose the density as the slope of F in time. Its own slopes are not bounded."""
-    failure = as_jet(law.tails_at(at, Jet.variable(_TIME, *as_jet(t).ends))[1])
+    time: Any = Jet.variable(_TIME, *as_jet(t).ends)
+    failure = as_jet(law.tails_at(at, time)[1])
     slopes = {**failure.slopes, **as_jet(t).slopes}
     least, most = (np.broadcast_to(end, failure.shape) for end in slopes.pop(_TIME, (0.0, 0.0)))
     return Jet(np.maximum(least, 0), most, slopes).unsure(True)

@@ -10,12 +10,15 @@ from typing import Any
 import numpy as np
 
 from fuzzrel.errors import ModelError, choose_from
+from fuzzrel.models.lifetimes.enclosures import moves
 from fuzzrel.models.lifetimes.families import Exponential
 from fuzzrel.models.lifetimes.lifetime import Lifetime
 from fuzzrel.numerics import Array, is_number
 from fuzzrel.propagation.directions import EITHER, RISING, UNKNOWN
 from fuzzrel.propagation.inputs import POSITIVE, REAL, Input, Point
-from fuzzrel.uncertainty.cuts import Uncertain
+from fuzzrel.propagation.integrals import centre_of
+from fuzzrel.propagation.jets import as_jet, compose
+from fuzzrel.uncertainty.cuts import Cut, Uncertain
 
 _NODES, _WEIGHTS = np.polynomial.laguerre.laggauss(12)
 _FAR_TAIL = 1e-6  # below which an R that is taken from 1 has lost too many digits
@@ -102,11 +105,26 @@ class _Wrapped(Lifetime):
         return self._with({name: at(use) for name, use in self._uses.items()}, method, *args)
 
     def tails_at(self, at: Point, t: Array) -> tuple[Array, Array]:
+        if moves(at, self.inputs):
+            return self._enclosed_tails(at, t)
         survival = np.asarray(self._call(at, "sf", t))
         if (far := (survival < _FAR_TAIL) & (t < np.inf)).any() and self._loses_tail:
             beyond = np.exp(self._log_tail(at, t + np.zeros(far.shape)))
             survival = np.where(far & (beyond < 2 * _FAR_TAIL), beyond, survival)
         return survival, np.asarray(self._call(at, "cdf", t))
+
+    def _enclosed_tails(self, at: Point, t: Array) -> tuple[Any, Any]:
+        """R falls with (t − loc) / scale, which gives its range and the signs of its slopes. Shapes have no rule."""
+        if not self._classic or moves(at, self.assumes):
+            raise TypeError(f"jets have no rule for the shapes of {self._title}")
+        centre, uses = centre_of(at), (self._uses.get("loc"), self._uses.get("scale"))
+        (loc, scale), (loc_then, scale_then) = (
+            [point(use) if use else usual for use, usual in zip(uses, (0, 1), strict=True)] for point in (at, centre)
+        )
+        age = as_jet(loc_then + scale_then * ((t - loc) / scale))
+        (most, early), (least, late) = (self.tails_at(centre, end) for end in age.ends)
+        steep = np.where((most == least) & (early == late), 0, np.inf)
+        return compose(Cut(least, most), [(age, Cut(-steep, 0))]), compose(Cut(early, late), [(age, Cut(0, steep))])
 
     @cached_property
     def _loses_tail(self) -> bool:

@@ -112,8 +112,9 @@ class Member(NamedTuple):
 
     def _integral(self, at: Point, given: Given, entries: float) -> Jet:
         """Integrate over the scores, for as long as the work allows. Each node has so many `entries`."""
-        left, centre = _MOST_ENTRIES, centre_of(at)
+        centre = centre_of(at)
         expected = entries * _NODES * (1 if self._on_one_axis else _OUTER_NODES)
+        left = _MOST_ENTRIES if self._on_one_axis else min(8 * expected, _MOST_ENTRIES)
         if expected > left or not (self._on_one_axis or effort.granted(expected / _ENTRIES_OF_A_BOX)):
             raise _TooCostly
 
@@ -185,6 +186,6 @@ def _survival(at: Point, met: Sequence[tuple[Load, Any, Any]]) -> Any:
         # −ln F has no bound where a load's F reaches 0, but a power of F has
         powers = (load.law.tails_at(at, capacity)[1] ** count for load, capacity, count in met)
         product = as_jet(math.prod(power.prod(axis=2) for power in powers))
-        survival = Jet(*survival.ends, common(survival, product).slopes)
-        failure = Jet(*failure.ends, common(failure, 1 - product).slopes)
+        survival = Jet(survival.low, survival.high, common(survival, product).slopes)
+        failure = Jet(failure.low, failure.high, common(failure, 1 - product).slopes)
     return np.stack([survival, failure], axis=2)
