@@ -27,7 +27,7 @@ from fuzzrel.models.stress_strength import Gumbel, Normal
 FIRST, CASES = (int(os.environ.get(f"FUZZREL_CHECK_{name}", 0)) for name in ("FIRST", "CASES"))
 POINTS = 8 if CASES else 4
 QUICK = {"blocks": [0, 1], "first failures": [1, 2, 3], "multistate": [0, 1, 2], "formulas": [0, 2]}  # the cheap seeds
-QUICK |= {"strengths": [2], "importances": [1, 3, 5]}
+QUICK |= {"strengths": [2], "importances": [1, 3, 5], "curves": [0, 2, 5]}
 RANGES = {
     "life": (20, 400), "repair": (1, 30), "rate": (2e-3, 0.05), "mending": (0.03, 1), "shape": (0.6, 5),
     "spread": (0.1, 1), "chance": (0.01, 0.9), "tiny": (1e-14, 1e-9), "level": (20, 100), "period": (10, 90),
