@@ -83,7 +83,7 @@ def test_no_point_of_the_box_passes_a_proved_frequency(mttr):
     grid = itertools.product(*(np.linspace(*rate.cut(0), 4) for rate in rates))
     values = [float(frequency.given({"pump.failure_rate": x, "drum.failure_rate": y})) for x, y in grid]
     assert low * (1 - 1e-9) <= min(values) <= max(values) <= high * (1 + 1e-9)
-    assert proved == (mttr == 5) or mttr == 100
+    assert proved
 
 
 @pytest.mark.parametrize("more", [{"common_cause": 0.3}, {"resting": "C", "dormant": 0.2}, {"crews": {"mech": 2}}])
