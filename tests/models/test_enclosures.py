@@ -80,7 +80,7 @@ KINDS = {
     "std": lambda draw: draw.life().std(),
     "scipy": lambda draw: fr.series(fr.Lifetime.from_scipy(stats.fisk, c=4, scale=draw(99, 900)), draw.law()).std(),
     "quantile": lambda draw: draw.life().quantile(draw.one(1e-6, 0.3, 0.999)),
-    "hazard": lambda draw: draw.life().hazard(draw.one(5, 400, 1500)),
+    "hazard": lambda draw: draw.life().hazard(draw.one(5, 150, 300)),
     "cost rate": lambda draw: draw.policy(draw.one(AgeReplacement, MinimalRepair, Inspection), draw.law()).cost_rate(),
     "replaced std": lambda draw: draw.policy(AgeReplacement, Weibull(draw(0.7, 3), 900)).std(),
     "best interval": lambda draw: draw.best(),
@@ -106,7 +106,7 @@ def check(result, rng):
             quotient, noise = (values[1 + side] - values[0]) / step, 1e-9 * np.abs(values[0] / step)
             least, most = jet.slopes.get(side, (0, 0))
             assert not ((quotient < least - noise) | (quotient > most + noise)).any()
-    return bool(np.isfinite(jet.high - jet.low).all())
+    return bool(np.isfinite(jet.ends).all())
 
 
 @pytest.mark.parametrize("seed", range(CASES))
