@@ -128,7 +128,7 @@ class Screening:
         if np.isfinite(slopes).any():
             count = self._screening_pairs(_GRADIENT_COST * self._work * self._cells, self._width)
             slopes = np.concatenate([slopes, self._prober.slopes(self._pairs(count).part(slice(1, None)))])
-        known = np.isfinite(slopes).all(axis=(0, 1, 3))
+        known = np.asarray(np.isfinite(slopes).all(axis=(0, 1, 3)))
         sloped = np.array([known[block.columns].all() for block in self._blocks])
         shares = Shares(*(Mean(*both) for both in np.zeros((2, 2, len(self._blocks), self._cells))))
         tangents = None

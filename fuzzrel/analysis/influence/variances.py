@@ -188,4 +188,4 @@ def _legendre(coordinates: Array, degrees: Array) -> Array:
     """Evaluate the products of Legendre polynomials, which are orthonormal on the cube, along a last axis."""
     highest = degrees.max()
     single = np.polynomial.legendre.legvander(2 * coordinates - 1, highest) * np.sqrt(2 * np.arange(highest + 1) + 1)
-    return math.prod(single[..., axis, own] for axis, own in enumerate(degrees.T))
+    return np.asarray(math.prod(single[..., axis, own] for axis, own in enumerate(degrees.T)))

@@ -76,11 +76,11 @@ class Truncated:
             box = np.where(raising * way > 0, most, least), np.where(raising * way < 0, least, most)
             bounds.append(span(own.diagram, *box)[end].reshape(shape))
         moving = {column for value in at.values.values() if isinstance(value, Jet) for column in value.slopes}
-        return Jet(*bounds, dict.fromkeys(moving, Cut(-np.inf, np.inf)))
+        return Jet(bounds[0], bounds[1], dict.fromkeys(moving, Cut(-np.inf, np.inf)))
 
     def _bounds(self, scenario: Scenario, low: Array, high: Array, options: Options) -> Extremes | None:
         """Add outer bounds to the engine's search. Where theorems name the corners, it has those of the estimate."""
-        quantity, loose = scenario.quantity, np.flatnonzero((low < high).any(axis=0))
+        quantity, loose = scenario.quantity, np.flatnonzero((low < high).any(axis=0)).tolist()
         directions = {quantity.directions.get(scenario.variables[column]) for column in loose}
         if quantity.function is not self or (directions <= {RISING, FALLING} and not free_simplexes(scenario)):
             return None
