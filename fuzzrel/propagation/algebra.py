@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -12,9 +11,10 @@ from typing import Any
 
 import numpy as np
 
-from fuzzrel.errors import FuzzrelWarning, LimitError, ModelError, listed
+from fuzzrel.errors import LimitError, ModelError
 from fuzzrel.numerics import Array, Estimate, is_number
 from fuzzrel.propagation import derivatives
+from fuzzrel.propagation.cautions import warn_of_namesakes, warn_of_shared_parts
 from fuzzrel.propagation.directions import RISING, UNKNOWN, Direction, through
 from fuzzrel.propagation.engine import Extremes, Options, extremes
 from fuzzrel.propagation.inputs import Computed, Input, Point, Variable
@@ -264,9 +264,9 @@ def _combine(function: np.ufunc, operands: Sequence[Any]) -> Result:
                 "shapes", [term.shape, main.shape], "results in one formula must share their times and states"
             )
     if len(results) == 2:
-        _warn_of_namesakes(*terms)
+        warn_of_namesakes(*terms)
         if function is np.multiply:
-            _warn_of_shared_parts(*terms)
+            warn_of_shared_parts(*terms)
     follows = [term is main or _same_axes(term.axes, main.axes) for term in terms]
     pulls, signed = _directions(function.__name__, operands)
     inputs = through(*((pull, term.inputs) for pull, term in zip(pulls, terms, strict=True)))
@@ -304,35 +304,6 @@ def _route(formula: _Formula, operands: Sequence[Any], inputs: Mapping[Input, Di
     if numbers.count(None) > 1 or (formula.main is None and not rests_on_signs(formula.function.__name__)):
         return None
     return Monotone.after(formula.terms[numbers.index(None)], Operation(formula.function, numbers), formula, inputs)
-
-
-def _warn_of_namesakes(first: Quantity, second: Quantity) -> None:
-    """Warn where two results each hold their own copy of one uncertain value, under one name."""
-    own = {(v.name, id(v.value)) for v in first.directions if v not in second.directions and not is_number(v.value)}
-    apart = [v.name for v in second.directions if (v.name, id(v.value)) in own and v not in first.directions]
-    if apart:
-        text = (
-            f"both results have an input {listed(apart)}, and the two are kept apart, which widens the range; "
-            "if they are one quantity, give both the same Parameter(name, value)"
-        )
-        warnings.warn(text, FuzzrelWarning, stacklevel=6)
-
-
-def _warn_of_shared_parts(first: Quantity, second: Quantity) -> None:
-    """Warn of a product of the probabilities of two models that have a part in common."""
-    if not first.subjects or not second.subjects:
-        return
-    others = [model for model in second.subjects if all(model is not own for own in first.subjects)]
-    own, other = (
-        {name: member for model in models for name, member in getattr(model, "members", {}).items()}
-        for models in (first.subjects, others)
-    )
-    if shared := [name for name in own.keys() & other.keys() if own[name].is_same(other[name])]:
-        text = (
-            f"both probabilities depend on {listed(sorted(shared))}, so their product is not the probability of both; "
-            "join the two systems in one tree or diagram"
-        )
-        warnings.warn(text, FuzzrelWarning, stacklevel=6)
 
 
 def _constant(value: Any) -> Quantity:

@@ -250,11 +250,18 @@ def _drawn(result: Result) -> Result:
     return Sketch(result) if is_dear(result) or (is_searched(result) and not result.proved) else result
 
 
+def _is_costly(result: Result) -> bool:
+    """Tell whether its model spares the search where it can, so that a fan by search could take minutes."""
+    return isinstance(result._space.quantity.bounder, BySlopes) and is_searched(result)
+
+
 def _is_slow_mean(result: Result) -> bool:
-    """Tell whether it is a mean over time that no theorem bounds, so that a fan of it would take minutes."""
+    """Tell whether it is a mean over time that no theorem bounds, so that even a sketch of it would be slow."""
     quantity = result._space.quantity
     directions = {quantity.directions.get(variable) for variable in result._space.scenario.variables}
-    return isinstance(quantity.bounder, BySlopes) and not directions <= {RISING, FALLING}
+    if not isinstance(quantity.bounder, BySlopes) or directions <= {RISING, FALLING}:
+        return False
+    return any(word in result.name for word in ("mean", "average", "avg"))
 
 
 def _over_time(result: Result, *, extend: bool) -> Result | None:
@@ -265,7 +272,8 @@ def _over_time(result: Result, *, extend: bool) -> Result | None:
         return _drawn(result)
     if not extend or not times.any() or _is_slow_mean(result):
         return None
-    return _drawn(result)._quick._on(time=np.linspace(0, times.max() * (2 if len(times) == 1 else 1), _FAN_TIMES))
+    drawn = Sketch(result) if _is_costly(result) else _drawn(result)
+    return drawn._quick._on(time=np.linspace(0, times.max() * (2 if len(times) == 1 else 1), _FAN_TIMES))
 
 
 def _described(name: str, value: Any) -> dict[str, Any]:
