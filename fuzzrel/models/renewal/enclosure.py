@@ -31,7 +31,7 @@ _MARGIN = 1e-7  # by which values are widened, relatively, so that they hold the
 _BAND = 16  # times within this factor of the latest share its cells
 _CELLS = (32, 64, 128, 192, 256, 384, 512, 768, 1024, 1536, 2048)
 _FEWEST_CELLS = 128  # unless the process is large
-_PER_SCATTER = 1.5  # cells for the scatter of the sharpest law
+_PER_SCATTER = 2  # cells for the scatter of the sharpest law
 _MOST_ENTRIES = 2**19  # cells × moves × columns × slopes of one tile
 _AT_ONCE = 2**17  # of those entries, in one batch
 _CALL = 2**15  # entries that take as long as setting up a batch
@@ -164,7 +164,7 @@ class Enclosure:
         at, wanted = boxes.centre(low.min(axis=0), high.max(axis=0)), float(_FEWEST_CELLS)
         laws = dict.fromkeys(law for race in self._races for law in race.laws)
         ranges = boxes.ranges(low, high).at
-        share = 1 / 2 if any(moves(ranges, law.inputs) for law in laws) else 1 / 8  # finer where the laws add no doubt
+        share = 2 / 3 if any(moves(ranges, law.inputs) for law in laws) else 1 / 6  # finer where the laws add no doubt
         for law in laws:
             scatters = [float(np.min(scatter)) for _, scatter in law.clusters_at(at)]
             scatters += [jump * share for jump in law.jumps_at(at, end)[:8].tolist()]
