@@ -37,6 +37,7 @@ _AT_ONCE = 2**17  # of those entries, in one batch
 _CALL = 2**15  # entries that take as long as setting up a batch
 _ENTRIES_PER_BOX = 56  # of smaller tiles, for each box of the budget
 _FEW_TIMES = 8  # more make a curve, along which some slope is bound to change its sign
+_HOPELESS = 12  # times the price, so that a proof soon gives up
 _NESTED = 8  # boxes within each other that are charged as one
 _KEPT = 2**22  # numbers in the bounds of earlier tiles
 _PRICE, _SOLVER_PRICE = 150, 4e6  # products of intervals that take as long as one entry, and as one plain solution
@@ -149,13 +150,12 @@ class Enclosure:
 
         def affords(low: Array, high: Array) -> bool:
             new = sum(key not in self._kept for key in _keys(boxes, low, high, form, end, cells))
-            return (
-                resolved
-                and len(spans) <= _FEW_TIMES
-                and (not new or effort.granted((new * entries + _CALL) / _ENTRIES_PER_BOX))
-            )
+            if hopeless or len(spans) > _FEW_TIMES:
+                return False
+            return not new or effort.granted((new * entries + _CALL) / _ENTRIES_PER_BOX)
 
-        price = (_PRICE * entries + _SOLVER_PRICE) * (1 if resolved else 4)
+        hopeless = not resolved or effort.exhausted()  # the search has found the plain solutions too costly
+        price = (_PRICE * entries + _SOLVER_PRICE) * (_HOPELESS if hopeless else 1)
         count(price * max(len(outermost(low, high)[0]), len(low) // _NESTED))
         return boxes.covered(low, high, asked, bounds, affords)[..., place, span]
 
