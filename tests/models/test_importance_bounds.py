@@ -307,3 +307,10 @@ def test_a_credit_with_uncertain_outages_is_proved(count):
     assert bounds.proved.all()
     assert bounds.lower < bounds.upper
     assert (*bounds.lower, *bounds.upper) == pytest.approx((np.min(plain), np.max(plain)))
+
+
+def test_the_best_state_is_that_of_each_point():
+    """The measure is 1 while "odd" is too little, 0.55 / 0.1 once it is enough, and so the best."""
+    unit = fr.Element("unit", {"down": 0, "odd": fr.Interval(10, 50), "up": 20}, {"down": 0.1, "odd": 0.5, "up": 0.4})
+    line = fr.Element("line", {"down": 0, "up": 60}, {"down": 0.1})
+    assert fr.series(unit, line).importance("risk_reduction", demand=30, event="unit").cut(0) == pytest.approx((1, 5.5))

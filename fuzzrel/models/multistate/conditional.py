@@ -6,7 +6,7 @@ probability of a formula, with narrow slopes. Any other gets ranges without slop
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from itertools import pairwise, product
 from typing import TYPE_CHECKING, Any, NamedTuple
 from weakref import WeakKeyDictionary
@@ -220,6 +220,18 @@ class Conditional:
         partly = sum(map(midway, range(1, max(best[n] for n in asked))))
         return Stakes(present, absent, route.without(event), rise(0), partly)
 
+    def extremes(self, event: Array) -> tuple[Jet, Jet, Jet]:
+        """Enclose the chance of each event's worst state, and the risks in that and in its best, whichever they are."""
+        if not self.measure.system._monotone:
+            raise TypeError("the best state need not be the safest")
+        route, ends = _ByRanges(self), [odds.ends for odds in self.odds]
+        low, high = [own.lower.min(axis=-1) for own in ends], [own.upper.max(axis=-1) for own in ends]
+        return (
+            route.jet(of_event(low, event), of_event(high, event)),
+            route.over_states(event, np.max),
+            route.over_states(event, np.min),
+        )
+
     def frequency(self) -> Jet:
         """Return the sum over all moves of their flows, each times what it adds to the risk if it adds anything."""
         copies = list(self.measure.system._copies.values())
@@ -328,15 +340,19 @@ class _ByRanges:
             self._risks = [self._given(ends[end], end) for end in (0, 1)]
 
     def without(self, event: Array) -> Jet:
-        return self._jet(*(of_event([own[..., -1] for own in side], event) for side in self._risks))
+        return self.jet(*(of_event([own[..., -1] for own in side], event) for side in self._risks))
 
     def rise(self, moves: Sequence[_Move], case: Array) -> Jet:
         ranges = {number: self._rise(*moves[number]) for number in np.unique(case).tolist()}
-        return self._jet(*(of_event({n: own[end] for n, own in ranges.items()}, case) for end in (0, 1)))
+        return self.jet(*(of_event({n: own[end] for n, own in ranges.items()}, case) for end in (0, 1)))
 
     def frequency(self, flows: Mapping[_Move, Any]) -> Jet:
         terms = [multiply(as_jet(flow).ends, Cut(*np.maximum(self._rise(*move), 0))) for move, flow in flows.items()]
-        return self._jet(*(sum((term[end] for term in terms), np.zeros(())) for end in (0, 1)))
+        return self.jet(*(sum((term[end] for term in terms), np.zeros(())) for end in (0, 1)))
+
+    def over_states(self, event: Array, extreme: Callable[..., Array]) -> Jet:
+        """Return the greatest or the least of the risks given each state."""
+        return self.jet(*(of_event([extreme(own, axis=-1) for own in side], event) for side in self._risks))
 
     def _rise(self, element: int, source: int, target: int) -> Cut:
         least, most = (side[element] for side in self._risks)
@@ -364,5 +380,5 @@ class _ByRanges:
                 found[element][rows] = risks / measure.system._copies[element]
         return [risks.reshape(*batch.shape, -1) for risks in found.values()]
 
-    def _jet(self, low: Array, high: Array) -> Jet:
+    def jet(self, low: Array, high: Array) -> Jet:
         return compose(Cut(low, high), ((value, Cut(-np.inf, np.inf)) for value in self._of.at.values.values()))

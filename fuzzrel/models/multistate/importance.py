@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -19,14 +19,14 @@ from fuzzrel.models.core.averages import (
 from fuzzrel.models.multistate.conditional import Conditional
 from fuzzrel.models.multistate.demand import Demand
 from fuzzrel.models.multistate.measure import Measure
-from fuzzrel.models.multistate.structures import ByStructures
+from fuzzrel.models.multistate.structures import ByStructures, keeps_extremes
 from fuzzrel.models.parts.importance import event_axis, event_column
-from fuzzrel.models.parts.ratios import enclosed
+from fuzzrel.models.parts.ratios import enclosed, widened
 from fuzzrel.numerics import Array, Estimate, pick, stack
 from fuzzrel.propagation.directions import EITHER, FALLING, RISING, UNKNOWN
 from fuzzrel.propagation.inputs import Point
-from fuzzrel.propagation.jets import Jet
-from fuzzrel.propagation.quantity import Quantity
+from fuzzrel.propagation.jets import Jet, as_jet
+from fuzzrel.propagation.quantity import Quantity, variables_of
 
 if TYPE_CHECKING:
     from fuzzrel.models.multistate.elements import BaseElement
@@ -56,7 +56,7 @@ def importance(risk: Quantity, demand: Demand, kind: str, event: str | Sequence[
         columns=partial(event_column, names),
         labels={"event": names},
         enclosure=function.enclose,
-        bounder=ByStructures(function, measure, demand),
+        bounder=ByStructures(function, measure, demand, holds_extremes=True),
     )
 
 
@@ -76,6 +76,14 @@ def _names(measure: Measure) -> list[str]:
     return names
 
 
+def _in_extreme_state(element: BaseElement, at: Point, values: Array, end: int) -> Array:
+    """Take the value of the state that performs worst (`end` 0) or best (−1) at each point."""
+    if not any(variable in at.values for use in element._performances for variable in variables_of(use)):
+        return values[..., end]
+    order = np.argsort(stack([at(use) for use in element._performances]), axis=-1, kind="stable")
+    return pick(values, order[..., end])
+
+
 @dataclass(frozen=True)
 class _OfAll:
     """The crisp function of one measure, for all elements from one backward pass."""
@@ -86,23 +94,35 @@ class _OfAll:
     def __call__(self, at: Point, event: Array, **axes: Array) -> Array | Estimate:
         risk, slopes, rounded = self.measure.with_state_slopes(at, **axes)
         copies = self.measure.system._copies
-        failed, sound = (pick(stack([slopes[e][..., end] / copies[e] for e in copies]), event) for end in (0, -1))
+        failed, sound = (
+            pick(stack([_in_extreme_state(e, at, slopes[e], end) / copies[e] for e in copies]), event)
+            for end in (0, -1)
+        )
         if self.kind != "birnbaum" and (risk == 0).any():
             fix = "is relative to the unavailability, which is 0 here; leave out time 0, or use birnbaum"
             raise ModelError(self.kind, None, fix)
         if self.kind == "diagnostic":
-            worst = [element.probabilities_at(at, axes.get("time", LONG_RUN))[..., 0] for element in copies]
+            worst = [_in_extreme_state(e, at, e.probabilities_at(at, axes.get("time", LONG_RUN)), 0) for e in copies]
             failed = failed * pick(stack(worst), event)
-        above, below = {
+        above, below = self._ratio(risk, failed, sound)
+        return Estimate(above / below, *np.full(2, np.nan)) if rounded else above / below
+
+    def enclose(self, at: Point, event: Array, **axes: Array) -> Jet:
+        """Return the jet over boxes. Where another state may become the worst or the best, it is a plain ratio."""
+        conditional, asked = Conditional(self.measure, at, axes), (self.measure.elements[n] for n in np.unique(event))
+        if all(keeps_extremes(*as_jet(stack([at(use) for use in own._performances])).ends) for own in asked):
+            return enclosed(self.kind, conditional.stakes(event))
+        chance, failed, sound = conditional.extremes(event)
+        risk = self.measure.enclose(at, **axes)
+        above, below = self._ratio(risk, chance * failed if self.kind == "diagnostic" else failed, sound)
+        return widened(above / below, 1)
+
+    def _ratio(self, risk: Any, failed: Any, sound: Any) -> tuple[Any, Any]:
+        return {
             "birnbaum": (failed - sound, 1),
             "criticality": (risk - sound, risk),
             "risk_reduction": (risk, sound),
         }.get(self.kind, (failed, risk))
-        return Estimate(above / below, *np.full(2, np.nan)) if rounded else above / below
-
-    def enclose(self, at: Point, event: Array, **axes: Array) -> Jet:
-        """Return the jet over boxes."""
-        return enclosed(self.kind, Conditional(self.measure, at, axes).stakes(event))
 
 
 @dataclass(frozen=True)

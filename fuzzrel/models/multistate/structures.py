@@ -45,6 +45,8 @@ class ByStructures:
     function: Callable[..., Any]
     measure: Measure
     demand: Demand
+    holds_extremes: bool = False
+    """Whether the function also depends on which state of an element is the worst, and which the best."""
 
     def __call__(self, scenario: Scenario, low: Array, high: Array, options: Options) -> Extremes | None:
         placing = {variable for use in self.measure.placing for variable in variables_of(use)}
@@ -76,6 +78,9 @@ class ByStructures:
             values[column] = Jet.variable(place, low[column], high[column])
         form = partial(_form, scenario, values, low, columns)
         ends = np.append(low[columns], 1), np.append(high[columns], 1)
+        for element in self.measure.elements if self.holds_extremes else ():
+            if not keeps_extremes(*_span(np.array([form(use) for use in element._performances]), ends)):
+                raise _UntoldError
         sums = _sums(Wiring(self.measure.system), form, ends)
         demands = [form(use) for use, _ in self.demand.steps]
         demands += [np.append(np.zeros(len(columns)), level) for level in self.demand.axes.get("demand", ())]
@@ -87,6 +92,11 @@ class ByStructures:
         if len(crossing) > _MOST_PLANES:
             raise _UntoldError
         return _Planes(every.levels[crossing], every.demands[crossing])
+
+
+def keeps_extremes(low: Array, high: Array) -> bool:
+    """Tell whether the first of these ranges, along a last axis, stays the lowest, and the last the highest."""
+    return bool((high[..., :1] <= low[..., 1:]).all() and (high[..., :-1] <= low[..., -1:]).all())
 
 
 def _form(scenario: Scenario, values: list[Any], low: Array, columns: list[int], use: Input) -> Array:

@@ -39,11 +39,11 @@ def enclosed(measure: str, stakes: Stakes) -> Jet:
     """Return the jet of a measure other than Fussell and Vesely's."""
     p, q, without, rise, partial = map(as_jet, stakes)
     if measure == "birnbaum":
-        return _widened(rise, without.high + np.abs(rise.high))
+        return widened(rise, without.high + np.abs(rise.high))
     ratio, partial_ratio = within(quotient(rise, without), -1, np.inf), quotient(partial, without)
     excess = within(p * ratio + partial_ratio, -1, np.inf)  # P / P₀ − 1
     if measure == "risk_reduction":
-        return _widened(within(1 + excess, np.where(without.high == 0, np.inf, 0), np.inf), 1)
+        return widened(within(1 + excess, np.where(without.high == 0, np.inf, 0), np.inf), 1)
     if measure == "diagnostic":
         found = share(quotient(p, q + partial_ratio) * (1 + ratio))
         least = 1.0 * ((without.high == 0) & (partial.high == 0))
@@ -51,11 +51,11 @@ def enclosed(measure: str, stakes: Stakes) -> Jet:
     inverse, partial_share = quotient(without, rise), quotient(partial, rise)
     if measure == "criticality":
         other = quotient(p + partial_share, inverse + p + partial_share)
-        return _widened(within(common(share(excess), other), np.where(without.high == 0, 1, -np.inf), 1), 1)
+        return widened(within(common(share(excess), other), np.where(without.high == 0, 1, -np.inf), 1), 1)
     gain = common(
         quotient(q * ratio - partial_ratio, 1 + excess), quotient(q - partial_share, inverse + p + partial_share)
     )
-    return _widened(within(1 + gain, 0, np.inf), 1)
+    return widened(within(1 + gain, 0, np.inf), 1)
 
 
 def of_event(values: Sequence[Any] | Mapping[int, Any], event: Array) -> Any:
@@ -99,5 +99,6 @@ def common(first: Jet, second: Jet) -> Jet:
     return Jet(*both(first.ends, second.ends), slopes)
 
 
-def _widened(jet: Jet, size: Any) -> Jet:
+def widened(jet: Jet, size: Any) -> Jet:
+    """Allow for the rounding of a difference of numbers of this size."""
     return Jet(jet.low - _ROUNDING * size, jet.high + _ROUNDING * size, jet.slopes)
