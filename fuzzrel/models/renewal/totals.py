@@ -66,16 +66,17 @@ def _integrated(race: Race, at: Point, boxes: int, order: int) -> Any:
         for law in race.laws
     ]
     undecided = np.prod([survival for survival, _ in tails[: len(race.clocks)]], axis=0).max(axis=0)
-    last = np.argmax(undecided < 1e-300)
+    last = int(np.argmax(undecided < 1e-300))
     if not undecided[last] < 1e-300 or order * math.log10(_SCAN[last]) > 250:
         raise TypeError("a holding time has too long a tail for its moments to be enclosed")
     rung = np.max([failure - failure[:, :1] for _, failure in tails], axis=(0, 1))
-    late = max(np.argmax(undecided < 1e-9), 1)
-    early = min(max(np.argmax(rung > 1e-4) - 1, 0), late - 1)
-    first = max(np.argmax(rung > 1e-40) - 1, 0) if rung.any() else early
+    late = max(int(np.argmax(undecided < 1e-9)), 1)
+    early = min(max(int(np.argmax(rung > 1e-4)) - 1, 0), late - 1)
+    first = max(int(np.argmax(rung > 1e-40)) - 1, 0) if rung.any() else early
     edges = np.union1d(_SCAN[min(first, early) : max(last, late) + 1], np.geomspace(_SCAN[early], _SCAN[late], _FINE))
     edges = with_jumps(edges, race.laws, at)
-    times, found = Jet(np.append(0, edges[:-1]), edges), []
+    times = Jet(np.append(0, edges[:-1]), edges)
+    found: list[Any] = []
     for way in ways_of(race, clocks_on(edges, race.laws, at, boxes)):
         weight = 1.0 if way.weight is None else way.weight
         powers = [way._replace(weight=times**power * weight) for power in range(1, order + 1)]

@@ -105,7 +105,7 @@ class StandbyElement(BaseElement):
         least, most = found.slopes[:, :, _STANDBY - 1].reshape(2, len(moves), *shape)
         failed = Cut(np.maximum(down[0], 1 - up[1] - 1e-15), np.minimum(down[1], 1 - up[0] + 1e-15))
         jet = compose(failed, [(rates[..., move], Cut(-most[move], -least[move])) for move in moves])
-        return stack([jet, 1 - jet])  # type: ignore[list-item]
+        return stack([jet, 1 - jet])
 
     def failure_frequency(self, t: Any = None, demand: Any = None) -> Result:
         """Return how often the work stops, by default in the long run. A switch with a delay is a stop."""
