@@ -5,6 +5,7 @@ from __future__ import annotations
 import itertools
 import time
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 from scipy import linalg, optimize
@@ -67,17 +68,25 @@ def grid_of_states() -> Iterator[Measurement]:
         yield Measurement(name, f"SLSQP over expm, from {SAMPLE} bounds", seconds(work, repeat=5), theirs, target, note)
 
 
-def station(elements: int, spread: float) -> fr.models.multistate.MultiState:
-    """Return three-state repairable units in three parallel groups in series. No theorem gives a rate's direction."""
+def station_tables(elements: int, spread: float) -> dict[str, dict[str, Any]]:
+    """Return the performances and rates of three-state repairable units. No theorem gives a rate's direction."""
     rng = np.random.default_rng(0)
-    usual = {("up", "derated"): 2.0, ("up", "down"): 1.0, ("derated", "down"): 0.8, ("down", "up"): 20.0}
+    usual = {"up -> derated": 2.0, "up -> down": 1.0, "derated -> down": 0.8, "down -> up": 20.0}
 
-    def unit(index: int) -> fr.MarkovElement:
-        size, modes = 20 * rng.integers(2, 6), {move: rate * rng.uniform(0.5, 1.5) for move, rate in usual.items()}
-        rates = {move: T(x * (1 - spread), x, x * (1 + spread)) if spread else x for move, x in modes.items()}
-        return fr.MarkovElement(f"U{index}", {"down": 0, "derated": size / 2, "up": size}, rates)
+    def unit() -> dict[str, Any]:
+        size, modes = 20 * int(rng.integers(2, 6)), {move: rate * rng.uniform(0.5, 1.5) for move, rate in usual.items()}
+        rates = {move: [x * (1 - spread), x, x * (1 + spread)] if spread else x for move, x in modes.items()}
+        return {"performance": {"down": 0, "derated": size / 2, "up": size}, "rates": rates}
 
-    units = [unit(index) for index in range(elements)]
+    return {f"U{index}": unit() for index in range(elements)}
+
+
+def station(elements: int, spread: float) -> fr.models.multistate.MultiState:
+    """Return such units in three parallel groups in series."""
+    units = [
+        fr.MarkovElement(name, own["performance"], {move: T(*x) if spread else x for move, x in own["rates"].items()})
+        for name, own in station_tables(elements, spread).items()
+    ]
     return fr.series(*(fr.parallel(*units[group::3]) for group in range(3)))
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 import os
 import subprocess
 import sys
@@ -14,7 +15,7 @@ from pathlib import Path
 import numpy as np
 
 import fuzzrel as fr
-from benchmarks.engine import station
+from benchmarks.engine import station, station_tables
 from benchmarks.harness import Measurement
 
 ALPHAS = np.linspace(0, 1, 11)
@@ -54,11 +55,19 @@ def command_seconds(*arguments: object) -> float:
     return after.children_user + after.children_system - before.children_user - before.children_system
 
 
+def write_station(elements: int, path: Path) -> None:
+    """Write the station as a model file, with a demand that it meets most of the time."""
+    tables = station_tables(elements, 0.2)
+    groups = ", ".join(f"parallel({', '.join(list(tables)[group::3])})" for group in range(3))
+    system = {"structure": f"series({groups})", "demand": 13 * elements}
+    path.write_text(json.dumps({"elements": tables, "system": system}))
+
+
 def commands() -> Iterator[Measurement]:
     with tempfile.TemporaryDirectory() as folder:
-        small, large, report = (Path(folder) / name for name in ("small.toml", "large.toml", "report.html"))
-        fr.io.save(station(20, 0.2), small)
-        fr.io.save(station(200, 0.2), large)
+        small, large, report = (Path(folder) / name for name in ("small.json", "large.json", "report.html"))
+        write_station(20, small)
+        write_station(200, large)
         work, plain = "`fuzzrel run` on 200 three-state elements, ±20 %", command_seconds(large)
         yield Measurement(work, "the same on 20", plain, command_seconds(small), 1 / 12)
         yield Measurement(f"{work}, with a report", "without", command_seconds(large, "--report", report), plain, 1 / 3)
