@@ -87,7 +87,7 @@ class Formulas:
         table = np.stack(np.broadcast_arrays(*(part for own in multiples for part in own)), axis=-1).astype(float)
         rows, place = distinct_rows(table.reshape(-1, table.shape[-1]))
         self.work += len(rows) + _CALL
-        keys = [(function, *row) for row in rows.tolist()]
+        keys: list[Any] = [(function, *row) for row in rows.tolist()]
         found = np.array([self._places.get(key) or self._formula(*key) for key in keys]).reshape(-1, 2)[place]
         return Multiple(found[:, 0].reshape(table.shape[:-1]), found[:, 1].astype(np.intp).reshape(table.shape[:-1]))
 

@@ -75,6 +75,8 @@ class FaultTree(Item):
     [('A',), ('B', 'C')]
     """
 
+    _truncated: Truncated | None
+
     def __init__(
         self,
         gates: Mapping[str, str | Gate] | str | Gate,
@@ -223,7 +225,7 @@ class FaultTree(Item):
         self.logic = definition.logic_of(top, gates, events, self.common_causes)
         self.logic.name = self.top
         self.timeless = self.logic.timeless
-        self._truncated: Truncated | None = None
+        self._truncated = None
 
     def _quantified(self, t: Any) -> bool:
         timed = t is not None or self.mission_time is not None or self.timeless

@@ -109,7 +109,8 @@ class Optimum:
         """Return g / k at an `age` in scales of the life. The slopes of W and M in the age cancel, and are left out."""
         (unit, scale), (visit, gain, cross) = of_unit_scale(self.policy.life, at), self._terms(at)
         age = np.clip(age, _SHORTEST, _LONGEST)
-        hazard, held = unit.hazard_at(at, age), Jet(*age.ends) if isinstance(age, Jet) else age
+        hazard = unit.hazard_at(at, age)
+        held: Any = Jet(*age.ends) if isinstance(age, Jet) else age
         if self._by_age:
             wear = hazard * unit.mean_until_at(at, held) - unit.tails_at(at, held)[1]
         else:

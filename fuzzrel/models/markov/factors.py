@@ -90,12 +90,13 @@ def _scaled(quantity: Quantity) -> tuple[float, Quantity | None]:
     (first, left), (second, right) = map(_scaled, quantity.terms)
     if operation is np.add:
         return (0.0, None) if first == second == 0 else (1.0, quantity)
-    plain = right is None or (left is None and operation is np.multiply)
-    if (first == second == 1 and not plain) or (operation is np.divide and second == 0):
+    if operation is np.divide and second == 0:
         return 1.0, quantity
     weight = float(operation(first, second))
-    if plain:
+    if right is None or (left is None and operation is np.multiply):
         return weight, left or right
+    if first == second == 1:
+        return 1.0, quantity
     return weight, operation(Result(left) if left else 1.0, Result(right))._space.quantity
 
 

@@ -26,9 +26,11 @@ from fuzzrel.propagation.quantity import NEGLIGIBLE, variables_of
 from fuzzrel.solvers.renewal.kernel import Mesh, panels
 from fuzzrel.solvers.renewal.solution import Form, Solution
 from fuzzrel.solvers.renewal.timetable import Timetable
+from fuzzrel.solvers.workload import charge
 
 TOLERANCE = 1e-8
 _NOTABLE = 1e-5  # a greater relative error is warned of
+_POINT_WORK = 3e6  # of solving a curve at one point, for each state
 _KEPT_CELLS = 2**19
 _KEPT = 512  # solutions, each at one point of the parameters
 
@@ -75,6 +77,7 @@ class Equation:
             before = solution.heavy_cells
             values, gaps, error = solution(t, form)
             effort.spend(solution.heavy_cells - before)
+            charge(_POINT_WORK * solution.size * np.isfinite(t).any())
             errors.append(error)
             point.inexact |= error > NEGLIGIBLE or solution.at.inexact
             return np.where(strict & (gaps > 1e-4 * np.abs(values)), np.nan, values).T
