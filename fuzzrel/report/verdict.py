@@ -37,7 +37,10 @@ def verdict(result: Result, target: float) -> Verdict:
             "target", target, f"is for a probability or a share; write {target / 100:.12g} for {target:g} %"
         )
     if (benefit := is_benefit(result.name)) is None:
-        raise ModelError("target", target, f"cannot judge the {result.name}, as it is not known whether more is better")
+        fix = "name it availability, unavailability or mttf if it is one, or use solve with --at-least or --at-most"
+        raise ModelError(
+            "target", target, f"cannot judge the {result.name}, as it is not known whether more is better; {fix}"
+        )
     sign = 1 if benefit else -1
     worst, best = np.sort(sign * (np.array(answers.at_stops(result)[:2]) - target), axis=0)
     subject = f"The target of {'at least' if sign > 0 else 'at most'} {number(float(target))}"

@@ -89,3 +89,15 @@ def test_other_results_are_refused():
             importance(result)
     with pytest.raises(fr.ModelError, match="two elements"):
         importance(fr.series(element("a"), element("a")).expected_performance())
+
+
+def test_the_best_state_is_the_one_that_performs_best_at_each_point():
+    unit = fr.Element("unit", {"down": 0, "eco": fr.Interval(20, 60), "full": 50}, {"down": 0.2, "eco": 0.3})
+    birnbaum = importance(unit.expected_performance())["unit"].birnbaum
+    assert birnbaum.cut(0) == pytest.approx((50, 60))
+
+
+def test_the_criticality_of_an_element_that_seldom_fails_keeps_its_digits():
+    rare, usual = (fr.Element(name, {"down": 0, "up": 1}, {"down": q}) for name, q in (("rare", 1e-14), ("usual", 0.3)))
+    found = fr.series(rare, usual).importance("criticality", demand=1, event="rare")
+    assert float(found) == pytest.approx(1e-14 * 0.7 / 0.3, rel=1e-9, abs=0)

@@ -18,6 +18,7 @@ from fuzzrel.errors import ModelError
 if TYPE_CHECKING:
     from fuzzrel.io.model_file import ModelFile
 
+_PROPERTIES = (".props", ".csl")  # which are no design
 _BESIDE = {"a_lower": "A lower", "a_upper": "A upper", "b_lower": "B lower", "b_upper": "B upper"}
 
 
@@ -55,15 +56,17 @@ def compare(
 ) -> None:
     """Bound A less B under the same unknowns, and say how certain it is that one is better.
 
-    The first two files are the designs A and B; any others are read with both. One file will do, with --set-a or
-    --set-b. Inputs of the same name and value are one unknown.
+    The first two files are the designs A and B; any others, and PRISM properties, are read with both. One file
+    will do, with --set-a or --set-b. Inputs of the same name and value are one unknown.
     """
     from fuzzrel.analysis.decisions.comparison import same_question
 
-    if len(model.paths) < 2 and not (set_a or set_b):
+    designs = [path for path in model.paths if path.suffix.lower() not in _PROPERTIES][:2] or [model.paths[0]]
+    shared = [path for path in model.paths if path not in designs]
+    if len(designs) < 2 and not (set_a or set_b):
         raise ModelError("B", None, "is missing; give a second model, or change this one by --set-b NAME=VALUE")
-    paths = model.paths if len(model.paths) > 1 else model.paths * 2
-    a, b = (_open(model, (path, *paths[2:]), own, spread) for path, own in zip(paths, (set_a, set_b), strict=False))
+    paths = designs if len(designs) > 1 else designs * 2
+    a, b = (_open(model, (path, *shared), own, spread) for path, own in zip(paths, (set_a, set_b), strict=True))
     output.check([*a.sources, *b.sources])
     sampling = {"seed": seed} | ({"samples": samples} if samples else {})
     found = []

@@ -270,7 +270,7 @@ class MarkovChain(BaseElement):
 
     def _check_performance(self) -> None:
         if not self._performs:
-            fix = "is not given; give it, or say which states work, as in .working(label)"
+            fix = "is not given; give it, or say which states work, as .working(label) does in Python"
             raise ModelError(f"{self.name}.performance", None, fix)
 
     def _measure(self, name: str, measured: Measured, t: Any, reward: Reward | None = None) -> Result:
@@ -279,7 +279,8 @@ class MarkovChain(BaseElement):
 
     def _spell(self, name: str, demand: Any, *, up: bool) -> Result:
         if isinstance(part := self.meeting(demand), WorkingChain):
-            return Result(replace(part.spell_of(name, up=up)._space.quantity, model=self))
+            spell = part.mean_up_time() if up else part.mean_down_time()
+            return Result(replace(spell._space.quantity, model=self))
         share = self.availability(None, demand) if up else self.unavailability(None, demand)
         ratio = share / self.failure_frequency(None, demand)
         return Result(replace(ratio._space.quantity, name=name, rugged=False, model=self))

@@ -41,10 +41,13 @@ class WorkingChain(Working):
         """Return how often it stops working, per unit of time."""
         return self._result("failure_frequency", self._frequency, {"time": time_axis(t)})
 
-    def spell_of(self, name: str, *, up: bool) -> Result:
-        """Return the mean length of a spell of work, or else of an outage, in the long run."""
-        spell = Spell(self._chances[0 if up else 1], self._frequency)
-        return self._result(name, spell, {"time": time_axis("steady")})
+    def mean_up_time(self) -> Result:
+        """Return the mean length of a spell of work, in the long run."""
+        return self._result("mean_up_time", Spell(self._chances[0], self._frequency), {"time": time_axis("steady")})
+
+    def mean_down_time(self) -> Result:
+        """Return the mean length of an outage, in the long run."""
+        return self._result("mean_down_time", Spell(self._chances[1], self._frequency), {"time": time_axis("steady")})
 
     def states_at(self, at: Point, t: Array) -> tuple[Array, Array]:
         return self._chances[0](at, t), self._chances[1](at, t)

@@ -84,6 +84,12 @@ def _in_extreme_state(element: BaseElement, at: Point, values: Array, end: int) 
     return pick(values, order[..., end])
 
 
+def _added_risk(element: BaseElement, at: Point, time: Array, risks: Array) -> Array:
+    """Return by how much the `risks` given each state exceed that of the best, on average over the states."""
+    excess = risks - _in_extreme_state(element, at, risks, -1)[..., None]
+    return (element.probabilities_at(at, time) * excess).sum(axis=-1)
+
+
 @dataclass(frozen=True)
 class _OfAll:
     """The crisp function of one measure, for all elements from one backward pass."""
@@ -105,6 +111,9 @@ class _OfAll:
             worst = [_in_extreme_state(e, at, e.probabilities_at(at, axes.get("time", LONG_RUN)), 0) for e in copies]
             failed = failed * pick(stack(worst), event)
         above, below = self._ratio(risk, failed, sound)
+        if self.kind == "criticality":  # the sum keeps the digits of an element that is seldom out of its best state
+            time = axes.get("time", LONG_RUN)
+            above = pick(stack([_added_risk(e, at, time, slopes[e] / copies[e]) for e in copies]), event)
         return Estimate(above / below, *np.full(2, np.nan)) if rounded else above / below
 
     def enclose(self, at: Point, event: Array, **axes: Array) -> Jet:
@@ -136,7 +145,7 @@ class _Worth:
     def __call__(self, at: Point, **axes: Array) -> Array | Estimate:
         y, slopes, rounded = self.measure.with_state_slopes(at, **axes)
         held = slopes[self.element] / self.measure.system._copies[self.element]
-        less, more = (held[..., 0], held[..., -1])[:: self.measure.trend.value]
+        less, more = [_in_extreme_state(self.element, at, held, end) for end in (0, -1)][:: self.measure.trend.value]
         above, below = {"birnbaum": (more, less), "achievement_worth": (more, y)}.get(self.kind, (y, less))
         same = np.abs(above - below) <= 4 * np.spacing(np.abs(above))  # equal sums may be rounded differently
         value = np.where(same, 0, above - below) if self.kind == "birnbaum" else np.where(same, 1, above / below)

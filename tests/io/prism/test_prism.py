@@ -197,3 +197,15 @@ def test_a_sweep_may_vary_what_shapes_the_model(cli, read):
     swept = cli("sweep", "m.prism", "m.props", "--vary", "N=1,2", "--vary", "T=1,99", "--vary", "c=0.5", "--json")
     right = [0.5 * (1 - 1 / math.e), 0.5, 0.25 * (1 - 2 / math.e), 0.25]
     assert [row["lower"] for row in json.loads(swept.stdout)["results"]] == pytest.approx(right)
+
+
+def test_the_spells_of_a_label(read):
+    either = read(PAIR).model.working("up")
+    assert float(either.mean_down_time()) == pytest.approx(1 / 4)
+    assert float(either.mean_up_time()) == pytest.approx((1 - 0.2**2) / 0.2**2 / 4)
+
+
+def test_one_model_with_its_properties_is_compared_with_itself(cli, read):
+    read(PAIR, '"availability": S=? [ "up" ];')
+    printed = cli("compare", "m.prism", "m.props", "--set-a", "wear=2", "--alpha", 1, "--json").stdout
+    assert json.loads(printed)["results"][0]["lower"] == pytest.approx(0.2**2 - 0.5**2)
