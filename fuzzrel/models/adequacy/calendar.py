@@ -11,6 +11,7 @@ from fuzzrel.errors import ModelError
 from fuzzrel.numerics import Array, is_number
 
 HOURS_PER_WEEK = 168
+HOURS = [f"{hour:02}:00" for hour in range(24)]
 MONTHS = ["Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec"]
 
 _HOUR, _DAY = np.timedelta64(3600, "s"), np.timedelta64(1, "D")

@@ -15,13 +15,14 @@ from numpy.typing import ArrayLike
 
 from fuzzrel.errors import FuzzrelWarning, LimitError, ModelError, choose_from
 from fuzzrel.models.adequacy import enclosure
-from fuzzrel.models.adequacy.calendar import MONTHS, cells_of, during
+from fuzzrel.models.adequacy.calendar import HOURS, MONTHS, cells_of, during
 from fuzzrel.models.adequacy.corners import AtCorners
 from fuzzrel.models.adequacy.credit import Credit, SimulatedCredit
 from fuzzrel.models.adequacy.demand import Demand, Supply
 from fuzzrel.models.adequacy.exact import CELLS, DAYS, ENERGY, STEPS, Convolution, each
 from fuzzrel.models.adequacy.parts import Served, Supplier
 from fuzzrel.models.adequacy.sequential import PERCENTILES, Simulated, SimulatedResult, Simulation, usual_years
+from fuzzrel.models.adequacy.story import when_risk_falls
 from fuzzrel.models.adequacy.unit import MOST_UNITS, Unit
 from fuzzrel.models.core.averages import (
     LONG_RUN,
@@ -46,7 +47,7 @@ from fuzzrel.propagation.jets import Jet
 from fuzzrel.propagation.quantity import Quantity, time_axis
 from fuzzrel.propagation.result import Result
 
-_PERIODS = {"hour": [f"{hour:02}:00" for hour in range(24)], "month": MONTHS}
+_PERIODS = {"hour": HOURS, "month": MONTHS}
 _RANDOM_DRAWS = 64  # of the random inputs, where each takes a simulation
 
 
@@ -288,15 +289,7 @@ class Fleet(Part):
         twin = self.simulated(years=run.years, seed=run.seed) if self._simulated else self
         risk = twin._by_cell("lole", np.eye(CELLS), {"cell": np.arange(CELLS)}).nominal().reshape(12, 24)
         if risk.any():
-            month, hour = MONTHS[risk.sum(axis=1).argmax()], _PERIODS["hour"][risk.sum(axis=0).argmax()]
-            text = [f"At the most plausible values, the risk is greatest in {month}, and in the hour from {hour}."]
-            plots = [
-                (
-                    "The LOLE by hour of the day and month",
-                    partial(_heat_map, risk, np.unique(cells_of(self._demand.times) // 24)),
-                )
-            ]
-            yield Section("When the risk falls", text, plots=plots)
+            yield when_risk_falls(risk, np.unique(cells_of(self._demand.times) // 24))
 
     @property
     def _stored(self) -> bool:
@@ -456,10 +449,3 @@ def _named(names: Sequence[str], alpha: float, resource: int) -> dict[str, str]:
 
 def _numbered(period: str, alpha: float, **place: int) -> dict[str, int]:
     return {period: int(place[period]) + (period == "month")}
-
-
-def _heat_map(risk: Array, months: Array, ax: Any) -> None:
-    from fuzzrel.plotting.sweeps import heatmap
-
-    names = ("hour of the day", "month", "LOLE (hours)")
-    heatmap(_PERIODS["hour"], [MONTHS[month] for month in months], risk[months], names=names, ax=ax).invert_yaxis()

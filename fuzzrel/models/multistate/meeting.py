@@ -31,10 +31,10 @@ from fuzzrel.models.multistate.sampling import performance_of
 from fuzzrel.models.multistate.structures import ByStructures
 from fuzzrel.models.multistate.theorems import measured
 from fuzzrel.models.parts.cut_sets import CutSet
-from fuzzrel.models.parts.item import Condition
 from fuzzrel.models.parts.logic import Logic
 from fuzzrel.models.parts.passage import Opened, Rule
 from fuzzrel.models.parts.paths import Wired
+from fuzzrel.models.parts.working import View
 from fuzzrel.numerics import Array, Estimate, whole
 from fuzzrel.propagation.directions import EITHER, FALLING, RISING
 from fuzzrel.propagation.inputs import Point
@@ -46,7 +46,7 @@ if TYPE_CHECKING:
     from fuzzrel.models.multistate.model import MultiState
 
 
-class Meeting(Condition):
+class Meeting(View):
     """A `system` that works while its performance is at least the `demand`."""
 
     def __init__(self, system: MultiState, demand: Demand) -> None:
@@ -102,14 +102,6 @@ class Meeting(Condition):
 
     def named_after(self, owner: str) -> Self:
         return self
-
-    def check_life(self) -> None:
-        if self.restored:
-            super().check_life()
-
-    def tails_at(self, at: Point, t: Array) -> tuple[Array, Array]:
-        self.check_life()
-        return self.states_at(at, t)
 
     def states_at(self, at: Point, t: Array) -> tuple[Any, Any]:
         t = np.asarray(t)

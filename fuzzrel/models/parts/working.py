@@ -19,7 +19,19 @@ from fuzzrel.numerics import Array
 from fuzzrel.propagation.inputs import Point
 
 
-class Working(Condition):
+class View(Condition):
+    """A two-state view of another part. Unless that is restored, its states are the tails of a life."""
+
+    def check_life(self) -> None:
+        if self.restored:
+            super().check_life()
+
+    def tails_at(self, at: Point, t: Array) -> tuple[Array, Array]:
+        self.check_life()
+        return self.states_at(at, t)
+
+
+class Working(View):
     """A `part` that works in the states marked `up`. `known` is what is known of the probability of those."""
 
     def __init__(
@@ -46,14 +58,6 @@ class Working(Condition):
 
     def named_after(self, owner: str) -> Self:
         return self
-
-    def check_life(self) -> None:
-        if self.restored:
-            super().check_life()
-
-    def tails_at(self, at: Point, t: Array) -> tuple[Array, Array]:
-        self.check_life()
-        return self.states_at(at, t)
 
     def states_at(self, at: Point, t: Array) -> tuple[Array, Array]:
         found = self._part.probabilities_at(at, np.asarray(t))
