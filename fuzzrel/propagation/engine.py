@@ -47,7 +47,7 @@ class Extremes(NamedTuple):
 
     def proved(self, tolerance: float | None) -> Array:
         """Tell for each box and cell whether both ends are known to the tolerance."""
-        size = proof.size_of(self.best, axis=0)
+        size = proof.noise(self.best, self.outer, proof.size_of(self.best, axis=0))
         with np.errstate(invalid="ignore"):
             near = np.abs(self.best - self.outer) <= proof.allowance(self.best, size, tolerance or TOLERANCE)
         return (near | (self.best == self.outer)).all(axis=0)

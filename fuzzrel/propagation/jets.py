@@ -20,6 +20,7 @@ from fuzzrel.propagation import derivatives, special
 from fuzzrel.uncertainty.cuts import Cut
 from fuzzrel.uncertainty.ranges import multiply
 
+_SHARERS = 30  # times in a usual call of an integral or a root
 _MOST_WORK = 2e8  # products of intervals
 _FLAT = Cut(np.zeros(()), np.zeros(()))
 
@@ -30,6 +31,8 @@ class Work:
 
     products: float = 0
     calls: int = 0
+    shared: float = 0
+    """Those of the products that would serve many times as well as one."""
 
     def __enter__(self) -> Work:
         self._token = _WORK.set(self)
@@ -42,19 +45,20 @@ class Work:
 _WORK: ContextVar[Work | None] = ContextVar("work", default=None)
 
 
-def count(products: float, calls: int = 1) -> None:
+def count(products: float, calls: int = 1, *, shared: float = 0) -> None:
     """Charge a proof's budget. An enclosure that does much of its work without jets says so here."""
     if work := _WORK.get():
         work.products += products
         work.calls += calls
+        work.shared += shared
 
 
 def affordable(call: Callable[[], Any], repeats: int) -> Jet:
     """Return the jet of a call, or refuse if so many like it would take a whole proof's budget."""
     with Work() as work:
         jet = as_jet(call())
-    count(work.products, work.calls)
-    if work.products * repeats > _MOST_WORK:
+    count(work.products, work.calls, shared=work.shared)
+    if (work.products - work.shared + work.shared / _SHARERS) * repeats > _MOST_WORK:
         raise TypeError(f"it is too costly to enclose {repeats} times")
     return jet
 

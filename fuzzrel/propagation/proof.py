@@ -23,6 +23,7 @@ from fuzzrel.uncertainty.cuts import Cut
 from fuzzrel.uncertainty.ranges import multiply
 
 _ZERO = 1e-15  # a gap below this share of the quantity's size is rounding error
+_MOST_NOISE = 1e3
 _PLAIN_SIDES = 12  # a box with more free sides counts as several against the budget
 _PLAIN_WORK = 2500  # likewise one whose enclosure takes more interval products
 _CALL_WORK = 1000  # products that take as long as one call on a single interval
@@ -37,6 +38,15 @@ _log = logging.getLogger(__name__)
 def allowance(best: Array, size: Array, tolerance: float) -> Array:
     """Return the gap within which a bound counts as proved, for a quantity that reaches this `size`."""
     return np.maximum(tolerance * np.where(np.isfinite(best), np.abs(best), 0), _ZERO * size)
+
+
+def noise(best: Array, outer: Array, size: Array) -> Array:
+    """Return the size that an end's rounding error goes by, or 0 where its own digits must be proved.
+
+    Only an end that cannot be told from 0 has no digits. Unless it is 0, the size counts up to `_MOST_NOISE`.
+    """
+    at_zero = np.sign(best) * np.sign(outer) <= 0
+    return np.where(best == 0, size, np.where(at_zero, np.minimum(size, _MOST_NOISE), 0))
 
 
 def size_of(values: Array, axis: int) -> Array:
@@ -118,8 +128,9 @@ def branch_and_bound(
         row, boxes = _settle(shrunk, x, cost, outer)
         floor = floor[row]
     while len(row):
-        if (found := _enclose(boxes, account)) is None:
-            return x, cost, np.full(len(cost), np.nan)
+        if (found := _enclose(boxes, account)) is None:  # what the earlier rounds have shown still holds
+            np.minimum.at(outer, row, floor)
+            break
         ends, slopes = found
         faces = _faces(boxes, slopes)
         centre, fall = _centred(faces, slopes)
@@ -138,7 +149,7 @@ def branch_and_bound(
         x[row[leads]] = centre[leads]
 
         account.left -= account.price * np.bincount(row, minlength=len(cost))
-        undecided = floor < cost[row] - 0.99 * allowance(cost[row], size[row], tolerance)
+        undecided = floor < cost[row] - 0.99 * allowance(cost[row], noise(cost[row], floor, size[row]), tolerance)
         undecided &= account.affords(2 * np.bincount(row[undecided], minlength=len(cost)))[row]
         undecided &= _divisible(faces).any(axis=1)
         np.minimum.at(outer, row[~undecided], floor[~undecided])

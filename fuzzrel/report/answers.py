@@ -116,7 +116,11 @@ class Answer:
         """What is measured, and when."""
         row = self.result.rows(1)[0]
         row |= presentation.named(self.result._space.quantity.labels, self.result.axes)
-        others = [f"for {words(axis)} {presentation.number(row[axis])}" for axis in self.result.axes if axis != "time"]
+        others = [
+            f"for {axis.replace('_', ' ')} {presentation.number(row[axis])}"
+            for axis in self.result.axes
+            if axis != "time"
+        ]
         others = [text.replace("for percentile", "at") for text in others]
         method = [f"by the {row['method']} method"] * (row["method"] != "extension")
         return (

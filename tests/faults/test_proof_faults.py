@@ -292,3 +292,31 @@ def test_a_million_uncertain_copies_are_refused():
     pumps = fr.parallel(fr.MarkovElement("pump", {"down": 0, "up": 1}, rates), count=10**6)
     with pytest.raises(fr.LimitError, match="fewer copies"):
         pumps.availability(np.linspace(0.1, 1, 50), demand=9e5).cut(0)
+
+
+@pytest.mark.parametrize(("small", "large"), [(1e-15, 1), (1, 1e15)])
+def test_an_end_fifteen_decades_below_the_other_is_proved_to_its_own_digits(small, large):
+    def dipping(x):
+        return small * (1 + x - 0.9 * np.exp(-(((x - 0.3137) / 1e-4) ** 2))) + large * x**60
+
+    bounds = fr.propagate(dipping, x=fr.Interval(0, 1)).bounds(0)
+    assert bounds.proved
+    assert bounds.lower == pytest.approx(0.4137 * small, rel=1e-5, abs=0)
+
+
+def test_the_quantile_of_a_first_failure_and_a_block_interval_have_outer_bounds():
+    from fuzzrel.models.maintenance import BlockReplacement
+
+    def median(wear):
+        rates = {"up -> half": wear, "half -> down": 0.02, "half -> up": 2 * wear, "down -> up": 0.5}
+        unit = fr.MarkovElement("unit", {"down": 0, "half": 1, "up": 2}, rates)
+        return unit.first_failure(demand=1).quantile(0.5)
+
+    def cost(interval):
+        return BlockReplacement(fr.Weibull(3, 1000), interval, preventive_cost=1, corrective_cost=5).cost_rate()
+
+    for ask, ends in ((median, (0.01, 0.02)), (cost, (300, 900))):
+        bounds = ask(fr.Parameter("x", fr.Interval(*ends))).with_options(budget=200).bounds(0)
+        values = [float(ask(x)) for x in np.linspace(*ends, 7)]
+        assert 0 < bounds.outer_lower <= min(values) * (1 + 1e-9)
+        assert np.inf > bounds.outer_upper >= max(values) * (1 - 1e-9)

@@ -98,7 +98,7 @@ class Screening:
         }
         note = (
             f"A full analysis would take long, so the {len(self._blocks):,} inputs were screened by "
-            f"{_means(sloped)}. The first {len(kept)} were then sampled at {len(pairs.values):,} pairs of points, with "
+            f"{_means(sloped)}. The leading {len(kept)} were sampled at {len(pairs.values):,} pairs of points, with "
             f"the other {len(rest):,} as one group, whose total effect is rest_ST. The figures of those, which are "
             "marked as screened, come from the screening alone."
         )

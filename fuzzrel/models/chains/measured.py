@@ -172,7 +172,8 @@ class Measured:
         rates = np.unique(self._measure.rated.rates.factors)
         low[:, rates] = np.maximum(low[:, rates], 0)
         found = self._bounds(low, high, start, times)
-        count(found.work / _ENTRIES_PER_PRODUCT)
+        products = found.work / _ENTRIES_PER_PRODUCT
+        count(products, shared=products)
         bounds = found.bounds[:, box.reshape(ends.shape[:-1]), moment.reshape(time.shape)]
         least, most = np.clip(bounds, *self._within)
         return Jet(least, most, dict.fromkeys(factors.slopes, Cut(-np.inf, np.inf)))

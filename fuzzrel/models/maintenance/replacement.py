@@ -19,6 +19,7 @@ from fuzzrel.models.renewal import RenewalProcess
 from fuzzrel.numerics import Array
 from fuzzrel.propagation.directions import FALLING, RISING, UNKNOWN, Direction, through
 from fuzzrel.propagation.inputs import Input, Point
+from fuzzrel.propagation.jets import Jet
 from fuzzrel.propagation.result import Result
 
 
@@ -172,6 +173,8 @@ class BlockReplacement(_Replacement):
         return RenewalProcess(self.life)
 
     def _cycle_at(self, at: Point, interval: Array) -> Cycle:
+        if isinstance(interval, Jet):
+            return Cycle(1.0, self._process.renewals_at(at, interval) / interval, 1 / interval)
         ends = interval < np.inf
         counted = self._process.renewals_at(at, np.where(ends, interval, 0)) / interval if np.any(ends) else 0
         return Cycle(1.0, np.where(ends, counted, 1 / self.life.moment_at(at, 1)), 1 / interval)
