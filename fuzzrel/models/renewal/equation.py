@@ -77,7 +77,7 @@ class Equation:
             before = solution.heavy_cells
             values, gaps, error = solution(t, form)
             effort.spend(solution.heavy_cells - before)
-            charge(_POINT_WORK * solution.size * np.isfinite(t).any())
+            charge(_POINT_WORK * len(self.start) * np.isfinite(t).any())
             errors.append(error)
             point.inexact |= error > NEGLIGIBLE or solution.at.inexact
             return np.where(strict & (gaps > 1e-4 * np.abs(values)), np.nan, values).T
