@@ -176,7 +176,8 @@ def difference(first: Result, second: Result, matching: Matching) -> Difference:
     )
     samples = min(first._options.samples, second._options.samples) if costly else lead._options.samples
     options = replace(lead._options, samples=samples, monotone=False)  # two monotone sides may differ in any way
-    return Difference(quantity, options)
+    shares = max(getattr(side, "_budget_shares", 1) for side in (first, second))
+    return Difference(quantity, replace(options, budget=-(-options.budget // shares)))
 
 
 def _simplexes(a: Quantity, b: Quantity) -> dict[Simplex, Ranking | None]:

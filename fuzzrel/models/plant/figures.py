@@ -97,6 +97,8 @@ class PlantResult(YearsResult):
     the two corners of the inputs that are expected to be the best and the worst. They are then not proved.
     """
 
+    _budget_shares = _BUDGET_SHARES  # which a difference of plants keeps to as well
+
     @property
     def _figure(self) -> Figure:
         return self._function
