@@ -12,7 +12,6 @@ import fuzzrel as fr
 from benchmarks.harness import Finding
 from fuzzrel.io import read_model
 from fuzzrel.io.starters import Starter, starters
-from fuzzrel.propagation.batches import simulates
 
 ALPHAS = np.array([0, 0.5, 1])
 TIME = 1.0  # for a quantity that needs one, where the file names none
@@ -33,9 +32,10 @@ def answers(name: str, starter: Starter) -> Iterator[tuple[str, fr.Result]]:
         for t in (starter.time, TIME):
             try:
                 (result,) = opened.results(quantity, t=t)
-            except fr.errors.FuzzrelError:
+                sampled = result.random or any(row.get("samples") for row in result.rows([1]))
+            except fr.FuzzrelError:
                 continue
-            if not result.random and not simulates(result._space.quantity):
+            if not sampled:
                 yield f"{name}: {quantity}", result
             break
 
