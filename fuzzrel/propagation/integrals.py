@@ -18,7 +18,7 @@ import numpy as np
 from fuzzrel.errors import FuzzrelWarning
 from fuzzrel.numerics import Array, Estimate, chunks
 from fuzzrel.propagation.inputs import Point
-from fuzzrel.propagation.jets import Jet, affordable, as_jet, compose
+from fuzzrel.propagation.jets import Jet, TooCostlyError, affordable, as_jet, compose
 from fuzzrel.solvers.quadrature import integral
 from fuzzrel.uncertainty.cuts import Cut
 
@@ -77,7 +77,13 @@ def enclose_over_time(integrand: Callable[[Point, Any], Any], at: Point, scale: 
         slowing = 1 + free / end  # the time tends to `until` as u grows, with no corner
         return integrand(at, free / slowing) * (free / slowing / slowing)
 
-    affordable(partial(along, at, np.zeros(1)), _USUAL_NODES)
+    try:
+        affordable(partial(along, at, np.zeros(1)), _USUAL_NODES)
+    except TooCostlyError:
+        if not (columns := [column for x in at.values.values() if isinstance(x, Jet) for column in x.slopes]):
+            raise
+        ranges = enclose_over_time(integrand, without_slopes(at), scale, until)  # which may cost far less
+        return Jet(*ranges.ends, dict.fromkeys(columns, Cut(-np.inf, np.inf)))
     sample = as_jet(along(at, _LOG_EDGES))
     heights = np.abs([np.broadcast_to(side, sample.shape) for side in _sides(sample, list(sample.slopes))])
     heights = np.nan_to_num(heights / (heights.max(axis=1, keepdims=True) + 1e-300), nan=1)

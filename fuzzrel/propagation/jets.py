@@ -53,13 +53,17 @@ def count(products: float, calls: int = 1, *, shared: float = 0) -> None:
         work.shared += shared
 
 
+class TooCostlyError(TypeError):
+    """An enclosure is declined for its cost alone."""
+
+
 def affordable(call: Callable[[], Any], repeats: int) -> Jet:
     """Return the jet of a call, or refuse if so many like it would take a whole proof's budget."""
     with Work() as work:
         jet = as_jet(call())
     count(work.products, work.calls, shared=work.shared)
     if (work.products - work.shared + work.shared / _SHARERS) * repeats > _MOST_WORK:
-        raise TypeError(f"it is too costly to enclose {repeats} times")
+        raise TooCostlyError(f"it is too costly to enclose {repeats} times")
     return jet
 
 

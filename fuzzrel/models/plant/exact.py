@@ -125,14 +125,10 @@ class Exact:
 
     def figure(self, name: str, at: Point, time: Array) -> Array:
         """Return a figure for each point. The "losses" have a last axis: members, calendars, lack of capacity."""
-        demand = np.broadcast_to(at(self._layout.demand), time.shape)[:, None]
-        missed = 1.0 * (self._levels * (1 + SAME) < demand)
-        lost = missed * (1 - self._levels / demand)
+        missed, lost = self._shortfalls(at, len(time))
         chances, stops = self._chances(at, time), self.stops
         if name == "losses":
-            lacking = lost[:, [np.searchsorted(self._levels, self._full)]]
-            planned = np.broadcast_to(stops.shares, (len(time), len(stops.shares)))
-            return np.hstack([stops.running * self._losses(chances, lost), planned, stops.running * lacking])
+            return self._split(chances, lost)
         passes = [_Pass(section, chances, np.ones(len(time))) for section in self._sections]
         if name == "failure_frequency":
             met = self._mean(passes, 1 - missed)
@@ -145,6 +141,22 @@ class Exact:
         }
         stopped = stops.shares.sum() if name in ("unavailability", "lost") else 0
         return stops.running * self._mean(passes, worth[name]) + stopped
+
+    def losses_given(self, at: Point, probabilities: Sequence[Array]) -> Array:
+        """Return the "losses" of a design without groups, for other `probabilities` of its members' states."""
+        lost = self._shortfalls(at, len(probabilities[0]))[1]
+        return self._split(_Chances(dict(enumerate(probabilities)), {}, {}), lost)
+
+    def _shortfalls(self, at: Point, points: int) -> tuple[Array, Array]:
+        """Return for each point and level whether the demand is missed, and the share of it that is lost."""
+        demand = np.broadcast_to(at(self._layout.demand), points)[:, None]
+        missed = 1.0 * (self._levels * (1 + SAME) < demand)
+        return missed, missed * (1 - self._levels / demand)
+
+    def _split(self, chances: _Chances, lost: Array) -> Array:
+        stops, lacking = self.stops, lost[:, [np.searchsorted(self._levels, self._full)]]
+        planned = np.broadcast_to(stops.shares, (len(lost), len(stops.shares)))
+        return np.hstack([stops.running * self._losses(chances, lost), planned, stops.running * lacking])
 
     def _chances(self, at: Point, time: Array) -> _Chances:
         members = {number: self._layout.members[number].element.probabilities_at(at, time) for number in self._free}

@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 from fuzzrel.models.core.years import Run, YearsResult
 from fuzzrel.models.plant import directions
 from fuzzrel.models.plant.exact import Exact
+from fuzzrel.models.plant.loss_bounds import outer_losses
 from fuzzrel.models.plant.solving import Solvers
 from fuzzrel.numerics import Array, Estimate, pick
 from fuzzrel.propagation.directions import FALLING, RISING, UNKNOWN, Direction
@@ -144,7 +145,18 @@ class PlantResult(YearsResult):
         best = np.take_along_axis(values, order, axis=0)
         sure = (low == high).all(axis=1).reshape(-1, *spread) & (limits is None)
         witness = np.take_along_axis(corners.reshape(2, len(low), *spread, -1), order[..., None], axis=0)
-        return Extremes(best, np.where(sure, best, np.nan), witness)
+        return Extremes(best, np.where(sure, best, self._outer(low, high, best)), witness)
+
+    def _outer(self, low: Array, high: Array, best: Array) -> Array:
+        """Return outer bounds on the losses of independent items, and NaN for anything else."""
+        figure, solver = self._figure, self._exact
+        if figure.sums is not None and figure.name == "losses" and solver and self._options.tolerance:
+            found = outer_losses(figure.solvers.layout, solver, self._space.scenario, low, high)
+            if found is not None:
+                (rows,) = (axis for name, axis in self._space.quantity.axes.items() if name != "time")
+                lower, upper = (found @ figure.sums)[..., rows].reshape(best.shape)
+                return np.array([np.minimum(lower, best[0]), np.maximum(upper, best[1])])
+        return np.array(np.nan)
 
     def _corners(self, low: Array, high: Array) -> Array:
         """Return for each box the points of the least and the greatest value, or of those of the total loss."""

@@ -203,3 +203,15 @@ def test_a_large_module_is_proved_and_encloses_its_corners(data):
         assert (
             found.lower < float(risk.given({name: rng.choice(ends) for name, ends in uncertain.items()})) < found.upper
         )
+
+
+def test_the_mean_and_the_frequency_of_a_dynamic_tree_have_outer_bounds():
+    def tree(rate):
+        events = {"A": fr.Exponential(rate), "B": fr.Exponential(2 * rate), "C": fr.Exponential(1e-3)}
+        return fr.FaultTree("pand(A, B) or C", events)
+
+    for ask in (lambda own: own.mean(), lambda own: own.failure_frequency(800)):
+        bounds = ask(tree(fr.Parameter("rate", fr.Interval(1e-3, 2e-3)))).with_options(budget=100).bounds(0)
+        values = [float(ask(tree(rate))) for rate in np.linspace(1e-3, 2e-3, 5)]
+        assert 0 < bounds.outer_lower <= min(values) * (1 + 1e-9)
+        assert np.inf > bounds.outer_upper >= max(values) * (1 - 1e-9)

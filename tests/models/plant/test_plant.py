@@ -247,3 +247,20 @@ def test_handbook_figures_are_not_limits():
 def test_refusals(make, message):
     with pytest.raises(fr.ModelError, match=message):
         make()
+
+
+@settings(max_examples=8)
+@given(lists, st.sampled_from([50, 100]), st.randoms(use_true_random=False))
+def test_no_point_passes_the_outer_bounds_of_a_loss(rows, demand, random):
+    def plant(value):
+        items = [
+            Equipment(f"x{n}", stage, train=train, capacity=capacity, failure_rate=value(rate), mttr=20)
+            for n, (stage, train, capacity, rate) in enumerate(rows)
+        ]
+        return Plant(items, demand=demand, shutdowns={"stop": Shutdown(every=1000, duration=30)}).lost_production()
+
+    outer = {row["item"]: row for row in plant(lambda rate: fr.Interval(rate / 2, rate)).rows([0])}
+    for _ in range(4):
+        for row in plant(lambda rate: rate * random.choice([0.5, 0.7, 1])).rows([0]):
+            own = outer[row["item"]]
+            assert own["outer_lower"] - 1e-12 <= row["lower"] <= own["outer_upper"] + 1e-12

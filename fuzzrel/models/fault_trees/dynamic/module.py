@@ -17,7 +17,7 @@ from fuzzrel.models.core.part import Markov
 from fuzzrel.models.core.points import in_batches, pointwise
 from fuzzrel.models.core.sharing import Member
 from fuzzrel.models.fault_trees.dynamic.rules import FAILED, Rules, Shape, State
-from fuzzrel.models.lifetimes import Exponential, Lifetime
+from fuzzrel.models.lifetimes import Exponential, Lifetime, enclosures
 from fuzzrel.models.lifetimes.hazards import bare
 from fuzzrel.numerics import Array, stack
 from fuzzrel.propagation.directions import FALLING, RISING, UNKNOWN, through
@@ -143,13 +143,15 @@ class DynamicModule(Lifetime):
 
     def density_at(self, at: Point, t: Array) -> Array:
         chain, rates = self._graph.chain, self._rates_at(at)
+        if isinstance(rates, Jet):
+            return self._density(at, t)
         last = chain.targets == 0
         return (chain.probabilities(rates, self._start_at(at), t)[..., chain.sources[last]] * rates[..., last]).sum(
             axis=-1
         )
 
     def moment_at(self, at: Point, order: int) -> Array:
-        if order > 1:
+        if order > 1 or enclosures.moves(at, self.inputs):
             return super().moment_at(at, order)
         chain = self._graph.chain
         return chain.mean_time(self._rates_at(at), self._start_at(at), np.arange(chain.size) > 0)
@@ -162,10 +164,13 @@ class DynamicModule(Lifetime):
         chain = self._graph.chain
         if self._on_demand:
             raise TypeError("the first state is uncertain")
+        rates = as_jet(self._rates_at(at))
+        if not rates.slopes:  # as in an integral, whose tail must be seen to die out
+            up = self._survival(at, t)
+            return up, 1 - up
         if len(chain.sources) * chain.size**3 > _MOST_ENCLOSED:
             down = self._failure(at, t)
             return 1 - down, down
-        rates = as_jet(self._rates_at(at))
         moves = [rates[..., move] for move in range(len(chain.sources))]
         shape = np.broadcast_shapes(rates.shape[:-1], np.shape(t))
         ends = np.array([flat(np.maximum(end, 0), shape).T for end in rates.ends])
@@ -209,6 +214,17 @@ class DynamicModule(Lifetime):
         rated = Rated(chain, Terms(chain.sources, np.ones(len(events)), 1 + events + len(self._laws) * dormant))
         failed = Measure(rated, Terms.of(np.arange(chain.size) == 0))
         return Measured(Linked(rated, self._factors_at, self._start_at), failed, (0, 1))
+
+    @cached_property
+    def _survival(self) -> Measured:
+        linked = self._failure.linked
+        return Measured(linked, Measure(linked.rated, Terms.of(np.arange(linked.rated.chain.size) > 0)), (0, 1))
+
+    @cached_property
+    def _density(self) -> Measured:
+        linked = self._failure.linked
+        chain, rates = linked.rated
+        return Measured(linked, Measure(linked.rated, rates.where(chain.targets == 0)), (0, np.inf))
 
     def _factors_at(self, at: Point) -> Array:
         """Return 1, each event's rate in service, and then its rate as a spare."""
