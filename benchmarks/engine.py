@@ -17,6 +17,7 @@ T = fr.Triangular
 RATES = [T(0.4, 0.5, 0.6), T(0.7, 0.8, 0.9), T(0.4, 0.5, 0.7), T(0.2, 0.3, 0.4), T(0.4, 0.5, 0.6)]
 TIMES, ALPHAS = np.linspace(0, 5, 101), np.linspace(0, 1, 21)
 SAMPLE = 600  # bounds on which the baseline is timed
+TURNS = 10
 
 
 def plant() -> fr.models.multistate.MultiState:
@@ -49,23 +50,31 @@ def slsqp(end: int, level: int, moment: int, state: int) -> float:
 
 
 def grid_of_states() -> Iterator[Measurement]:
+    """The two sides take turns and add up their CPU times, so that other work on the machine weighs on both alike."""
+
+    def work(tolerance: float | None) -> fr.propagation.Bounds:
+        return plant().state_probabilities(TIMES).with_options(tolerance=tolerance).bounds(ALPHAS)
+
     cells = np.array(list(itertools.product(range(2), range(len(ALPHAS)), range(len(TIMES)), range(5))))
     sample = np.random.default_rng(0).choice(cells, SAMPLE, replace=False)
-    start = time.perf_counter()
-    solved = np.array([slsqp(*cell) for cell in sample])
-    theirs = (time.perf_counter() - start) * len(cells) / SAMPLE
-    for label, tolerance, target in (("every bound proved to 1e-6", 1e-6, 1000), ("without proof", None, 1000)):
-
-        def work(tolerance: float | None = tolerance) -> fr.propagation.Bounds:
-            return plant().state_probabilities(TIMES).with_options(tolerance=tolerance).bounds(ALPHAS)
-
-        bounds = work()
+    found = {tolerance: work(tolerance) for tolerance in (1e-6, None)}
+    solved, theirs, ours = [], 0.0, dict.fromkeys(found, 0.0)
+    for part in np.split(sample, TURNS):
+        start = time.process_time()
+        solved += [slsqp(*cell) for cell in part]
+        theirs += (time.process_time() - start) * len(cells) / SAMPLE
+        for tolerance in found:
+            start = time.process_time()
+            work(tolerance)
+            ours[tolerance] += (time.process_time() - start) / TURNS
+    for tolerance, bounds in found.items():
         wider = (solved - np.array(bounds[:2])[tuple(sample.T)]) * (1 - 2 * sample[:, 0])
         if wider.min() < -1e-12 or (tolerance and not bounds.proved.all()):
             raise AssertionError("a bound is narrower than the baseline's, or is not proved")
         note = f"no bound narrower; the baseline falls over 1e-6 short in {np.mean(wider > 1e-6):.0%} of its sample"
+        label = "every bound proved to 1e-6" if tolerance else "without proof"
         name = f"5 state probabilities, 101 times × 21 levels, {label}"
-        yield Measurement(name, f"SLSQP over expm, from {SAMPLE} bounds", seconds(work, repeat=5), theirs, target, note)
+        yield Measurement(name, f"SLSQP over expm, from {SAMPLE} bounds", ours[tolerance], theirs, 1000, note)
 
 
 def station_tables(elements: int, spread: float) -> dict[str, dict[str, Any]]:
