@@ -18,7 +18,6 @@ from fuzzrel.models.core.structure import Outline, Structure
 from fuzzrel.models.lifetimes import Lifetime, as_block, as_duration
 from fuzzrel.models.parts.item import Item
 from fuzzrel.models.parts.logic import Logic
-from fuzzrel.models.renewal import RenewalProcess
 from fuzzrel.numerics import Array
 from fuzzrel.propagation.inputs import Point
 from fuzzrel.solvers.convolution.voting import Tails
@@ -65,7 +64,11 @@ class Component(Block):
     @cached_property
     def _inner(self) -> Lifetime:
         """What it is as a part: its life with the repair, or else whatever was given for its life."""
-        return self._life if self.repair is None else RenewalProcess(self._life, self.repair, name=self.name)
+        if self.repair is None:
+            return self._life
+        from fuzzrel.models.renewal import RenewalProcess  # its solvers are slow to import
+
+        return RenewalProcess(self._life, self.repair, name=self.name)
 
     @property
     def knowledge(self) -> Knowledge:
