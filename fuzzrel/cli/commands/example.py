@@ -38,7 +38,7 @@ def example(name: str | None, path: Path | None) -> None:
         return
     contents = _contents(Path(name), path, texts)
     for file, content in contents.items():
-        if file.is_file() and file.read_bytes() != content:
+        if file.is_file() and (file.suffix.lower() == ".xlsx" or file.read_bytes() != content):  # a book holds its date
             raise ModelError(str(file), None, "exists, and is left as it is; choose another name with --output")
     for file, content in contents.items():
         write_atomically(file, content)
