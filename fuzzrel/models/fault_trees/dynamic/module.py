@@ -12,13 +12,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fuzzrel.errors import LimitError
-from fuzzrel.models.chains.measured import Linked, Measured
+from fuzzrel.models.chains.measured import Linked
 from fuzzrel.models.core.part import Markov
 from fuzzrel.models.core.points import in_batches, pointwise
 from fuzzrel.models.core.sharing import Member
 from fuzzrel.models.fault_trees.dynamic.rules import FAILED, Rules, Shape, State
 from fuzzrel.models.lifetimes import Exponential, Lifetime, enclosures
 from fuzzrel.models.lifetimes.hazards import bare
+from fuzzrel.models.parts.passage import Passage
 from fuzzrel.numerics import Array, stack
 from fuzzrel.propagation.directions import FALLING, RISING, UNKNOWN, through
 from fuzzrel.propagation.inputs import Input, Point, Variable
@@ -29,7 +30,7 @@ from fuzzrel.solvers.convolution.steps import flat
 from fuzzrel.solvers.markov.chain import Chain
 from fuzzrel.solvers.markov.enclosure import enclose
 from fuzzrel.solvers.markov.explore import explore
-from fuzzrel.solvers.markov.measure import Measure, Rated, Terms
+from fuzzrel.solvers.markov.measure import Rated, Terms
 from fuzzrel.uncertainty.cuts import Cut
 
 MOST_STATES = 200_000
@@ -117,9 +118,9 @@ class DynamicModule(Lifetime):
     def risk(self, axes: Mapping[str, Array]) -> Quantity:
         """Return the probability of failure by a time. That of a large chain has its adjoint gradient."""
         risk = replace(self.unreliability(0)._space.quantity, axes=axes)
-        if self._on_demand or not self._failure.linked.large:
+        if self._on_demand or not self._passage.failure.linked.large:
             return risk
-        return replace(risk, function=self._failure, enclosure=None, **self._failure.shortcuts)
+        return replace(risk, function=self._passage.failure, enclosure=None, **self._passage.failure.shortcuts)
 
     def markov(self) -> Markov | None:
         if not self._constant:
@@ -144,7 +145,7 @@ class DynamicModule(Lifetime):
     def density_at(self, at: Point, t: Array) -> Array:
         chain, rates = self._graph.chain, self._rates_at(at)
         if isinstance(rates, Jet):
-            return self._density(at, t)
+            return self._passage.density(at, t)
         last = chain.targets == 0
         return (chain.probabilities(rates, self._start_at(at), t)[..., chain.sources[last]] * rates[..., last]).sum(
             axis=-1
@@ -166,10 +167,10 @@ class DynamicModule(Lifetime):
             raise TypeError("the first state is uncertain")
         rates = as_jet(self._rates_at(at))
         if not rates.slopes:  # as in an integral, whose tail must be seen to die out
-            up = self._survival(at, t)
+            up = self._passage.survival(at, t)
             return up, 1 - up
         if len(chain.sources) * chain.size**3 > _MOST_ENCLOSED:
-            down = self._failure(at, t)
+            down = self._passage.failure(at, t)
             return 1 - down, down
         moves = [rates[..., move] for move in range(len(chain.sources))]
         shape = np.broadcast_shapes(rates.shape[:-1], np.shape(t))
@@ -209,22 +210,10 @@ class DynamicModule(Lifetime):
             raise error.located(field=self._name) from None
 
     @cached_property
-    def _failure(self) -> Measured:
+    def _passage(self) -> Passage:
         chain, events, dormant, _ = self._graph
         rated = Rated(chain, Terms(chain.sources, np.ones(len(events)), 1 + events + len(self._laws) * dormant))
-        failed = Measure(rated, Terms.of(np.arange(chain.size) == 0))
-        return Measured(Linked(rated, self._factors_at, self._start_at), failed, (0, 1))
-
-    @cached_property
-    def _survival(self) -> Measured:
-        linked = self._failure.linked
-        return Measured(linked, Measure(linked.rated, Terms.of(np.arange(linked.rated.chain.size) > 0)), (0, 1))
-
-    @cached_property
-    def _density(self) -> Measured:
-        linked = self._failure.linked
-        chain, rates = linked.rated
-        return Measured(linked, Measure(linked.rated, rates.where(chain.targets == 0)), (0, np.inf))
+        return Passage(Linked(rated, self._factors_at, self._start_at), np.arange(chain.size) > 0)
 
     def _factors_at(self, at: Point) -> Array:
         """Return 1, each event's rate in service, and then its rate as a spare."""
